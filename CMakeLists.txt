@@ -1,0 +1,56 @@
+cmake_minimum_required(VERSION 3.20...4.0)
+project(inbore LANGUAGES CXX)
+
+option(INBORE_WERROR "Treat compiler warnings as errors" OFF)
+set(INBORE_SANITIZE "" CACHE STRING "Sanitizers to build with, such as address,undefined")
+
+if(NOT CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
+  message(FATAL_ERROR "inbore's kernels use vector extensions: build with GCC or Clang.")
+endif()
+
+set(CMAKE_CXX_STANDARD 17)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_CXX_EXTENSIONS OFF)
+set(CMAKE_CXX_VISIBILITY_PRESET hidden)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+# Link-time optimisation could move AVX-512 code into functions that every processor runs.
+set(CMAKE_INTERPROCEDURAL_OPTIMIZATION OFF)
+
+find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
+find_package(pybind11 CONFIG REQUIRED)
+find_package(Threads REQUIRED)
+
+include_directories(cpp)
+add_compile_options(-Wall -Wextra -Wshadow -Wconversion -Wno-sign-conversion -fno-math-errno)
+if(INBORE_WERROR)
+  add_compile_options(-Werror)
+endif()
+if(INBORE_SANITIZE)
+  add_compile_options(-fsanitize=${INBORE_SANITIZE} -fno-sanitize-recover=all -g1)
+  add_link_options(-fsanitize=${INBORE_SANITIZE})
+endif()
+
+file(GLOB kernel_sources CONFIGURE_DEPENDS cpp/kernels/*.cpp)
+file(GLOB core_sources CONFIGURE_DEPENDS cpp/core/*.cpp)
+file(GLOB binding_sources CONFIGURE_DEPENDS cpp/bindings/*.cpp)
+
+pybind11_add_module(_core MODULE ${core_sources} ${binding_sources})
+target_link_libraries(_core PRIVATE Threads::Threads)
+# The bindings hold no loops, and optimising them takes most of the build's time.
+set_source_files_properties(${binding_sources} PROPERTIES COMPILE_OPTIONS -O1)
+
+function(add_kernels isa)
+  add_library(kernels_${isa} OBJECT ${kernel_sources})
+  target_compile_definitions(kernels_${isa} PRIVATE INBORE_ISA=${isa})
+  target_compile_options(kernels_${isa} PRIVATE -ffp-contract=fast -fno-exceptions ${ARGN})
+  target_link_libraries(_core PRIVATE kernels_${isa})
+endfunction()
+
+add_kernels(Baseline)
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64")
+  add_kernels(Avx2 -march=x86-64-v3)
+  add_kernels(Avx512 -march=x86-64-v4)
+  target_compile_definitions(_core PRIVATE INBORE_X86)
+endif()
+
+install(TARGETS _core DESTINATION inbore)

@@ -1,0 +1,61 @@
+// Vectors as wide as the instruction set being compiled. For kernel sources only.
+#pragma once
+
+#include "kernels/table.hpp"
+
+namespace inbore {
+namespace {
+
+#if defined(__AVX512F__)
+constexpr Index vector_bytes = 64;
+#elif defined(__AVX2__)
+constexpr Index vector_bytes = 32;
+#else
+constexpr Index vector_bytes = 16;
+#endif
+
+template <class T>
+constexpr Index lanes = vector_bytes / static_cast<Index>(sizeof(T));
+
+template <class T, Index N>
+struct VectorOf {
+    typedef T type __attribute__((vector_size(N * sizeof(T))));
+};
+
+template <class T, Index N = lanes<T>>
+using Vec = typename VectorOf<T, N>::type;
+
+template <class T>
+inline Vec<T> load(const T* from) {
+    Vec<T> v;
+    __builtin_memcpy(&v, from, sizeof v);
+    return v;
+}
+
+template <class T>
+inline void store(T* to, Vec<T> v) {
+    __builtin_memcpy(to, &v, sizeof v);
+}
+
+// Reads one vector's worth of `To` from an array of `From`.
+template <class To, class From>
+inline Vec<To> load_as(const From* from) {
+    Vec<From, lanes<To>> v;
+    __builtin_memcpy(&v, from, sizeof v);
+    return __builtin_convertvector(v, Vec<To>);
+}
+
+template <class T>
+inline Vec<T> splat(T value) {
+    return value - Vec<T>{};
+}
+
+template <class T>
+inline double sum(Vec<T> v) {
+    double total = 0;
+    for (Index lane = 0; lane < lanes<T>; ++lane) total += v[lane];
+    return total;
+}
+
+}  // namespace
+}  // namespace inbore

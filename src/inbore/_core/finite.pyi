@@ -1,0 +1,3 @@
+from inbore._arrays import Floats
+
+def first_non_finite_row(data: Floats) -> int: ...

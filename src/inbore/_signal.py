@@ -1,0 +1,124 @@
+"""The two interfaces that let arrays and files of any length share every method.
+
+A method is *fitted* to a `Signal`, which it reads a stretch at a time, and gives a small `Model`.
+The model is then *applied* to any stretch. `Cleaned` joins the two into another signal, on which
+the next method can be fitted.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from inbore._arrays import Floats, Ints, as_channels, has_contiguous_rows
+from inbore._errors import InboreError
+
+# Samples in a block, over all channels: small enough for the allocator to reuse its memory.
+BLOCK_SIZE = 1 << 21
+
+
+class Signal(Protocol):
+    """Finite samples, ``(n_channels, n_times)``, that need not all be in memory."""
+
+    @property
+    def shape(self) -> tuple[int, int]: ...
+
+    @property
+    def dtype(self) -> np.dtype[Any]: ...
+
+    def read(self, start: int, stop: int, picks: Ints | None = None) -> Floats:
+        """Return a stretch inside the signal, with contiguous rows. It may be a view: never
+        write to it."""
+
+
+class Model(Protocol):
+    """A fitted method. Its result does not depend on how the signal is cut into stretches."""
+
+    @property
+    def works_in_place(self) -> bool:
+        """Whether `apply`, called once for a whole array, may be given that array as `out`."""
+
+    def apply(self, signal: Signal, start: int, out: Floats) -> None:
+        """Fill `out` (every channel, contiguous rows) with the cleaned samples from `start`."""
+
+
+@dataclass(frozen=True, eq=False)
+class ArraySignal:
+    data: Floats
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.data.shape[0], self.data.shape[1]
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return self.data.dtype
+
+    def read(self, start: int, stop: int, picks: Ints | None = None) -> Floats:
+        return self.data[:, start:stop] if picks is None else self.data[picks, start:stop]
+
+
+@dataclass(frozen=True, eq=False)
+class Cleaned:
+    """`source` as `model` leaves it, computed when read."""
+
+    source: Signal
+    model: Model
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.source.shape
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return self.source.dtype
+
+    def read(self, start: int, stop: int, picks: Ints | None = None) -> Floats:
+        out = np.empty((self.shape[0], stop - start), self.dtype)
+        self.model.apply(self.source, start, out)
+        return out if picks is None else out[picks]
+
+
+def blocks(signal: Signal, start: int = 0, stop: int | None = None) -> Iterator[tuple[int, int]]:
+    """Cut a span of `signal` into stretches of a size that is quick to read."""
+    n_channels, n_times = signal.shape
+    stop = n_times if stop is None else stop
+    step = max(BLOCK_SIZE // n_channels, 1024)
+    for first in range(start, stop, step):
+        yield first, min(first + step, stop)
+
+
+def read_padded(signal: Signal, start: int, stop: int, picks: Ints | None = None) -> Floats:
+    """Read a stretch that may pass the signal's ends, beyond which the end samples repeat."""
+    n_times = signal.shape[1]
+    if start >= 0 and stop <= n_times:
+        return signal.read(start, stop, picks)
+    first = min(max(start, 0), n_times - 1)
+    inside = signal.read(first, max(min(stop, n_times), first + 1), picks)
+    return inside.take(np.arange(start, stop) - first, axis=1, mode="clip")
+
+
+def clean_array(data: ArrayLike, fit: Callable[[Signal], Model], out: Floats | None) -> Floats:
+    """Check `data`, fit a model to it and apply that: the body of every public array function."""
+    channels = as_channels(data)
+    shape = np.shape(data)
+    if out is None:
+        out = np.empty(shape, channels.dtype)
+    elif not (
+        isinstance(out, np.ndarray)
+        and out.flags.writeable
+        and (out.shape, out.dtype) == (shape, channels.dtype)
+    ):
+        raise InboreError(f"out must be a writable {channels.dtype} array of shape {shape}.")
+    signal = ArraySignal(channels)
+    model = fit(signal)
+    target = np.atleast_2d(np.asarray(out))
+    is_input = target.ctypes.data == channels.ctypes.data and target.strides == channels.strides
+    is_safe = (is_input and model.works_in_place) or not np.may_share_memory(target, channels)
+    if is_safe and has_contiguous_rows(target):
+        model.apply(signal, 0, target)
+    else:
+        target[...] = Cleaned(signal, model).read(0, signal.shape[1])
+    return out

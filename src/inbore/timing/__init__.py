@@ -1,0 +1,1 @@
+"""When each volume starts, and how the clocks differ."""

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.fft
 from numpy.lib.stride_tricks import sliding_window_view
 
-from inbore._arrays import Floats
+from inbore._arrays import Floats, Ints
 
 HEAD_RADIUS = 0.095  # m
 MAX_CHANNELS = 256
@@ -45,16 +45,18 @@ def cap(n_channels: int) -> tuple[tuple[str, ...], Floats]:
 
 def resting_eeg(
     positions: Floats,
+    insulated: Ints,
     n_times: int,
     sfreq: float,
     lowpass: float,
     dtype: np.dtype[Any],
     rng: np.random.Generator,
 ) -> Floats:
-    """Return a 1/f background, alpha and amplifier noise, in µV."""
+    """Return a 1/f background, alpha and amplifier noise in µV; on `insulated` rows, the noise."""
     factor = max(int(sfreq // _BRAIN_RATE), 1)
     n_slow = -(-n_times // factor) + _N_TAPS - 1
     slow = _rhythms(positions, n_slow, sfreq / factor, lowpass, rng)
+    slow[insulated] = 0
     phases = _interpolation_taps(factor)
     eeg = np.empty((len(positions), n_times), dtype)
     for row, source in zip(eeg, slow, strict=True):
@@ -67,7 +69,8 @@ def resting_eeg(
 
 def _on_head(polar: Floats, azimuth: Floats) -> Floats:
     ring = np.sin(polar)
-    return HEAD_RADIUS * np.c_[ring * np.sin(azimuth), ring * np.cos(azimuth), np.cos(polar)]
+    right, forward = ring * np.sin(azimuth), ring * np.cos(azimuth)
+    return HEAD_RADIUS * np.column_stack([right, forward, np.cos(polar)])
 
 
 def _rhythms(

@@ -12,6 +12,7 @@ _WANDER_PERIOD = 170.0  # s
 _NOD_LENGTH = 0.4  # s
 _NOD_SIZE = 0.03
 _BREATH_RATE = 0.27  # Hz
+_CHEST = (-0.05, 0.05, -0.2)  # m; where the ECG lead runs
 _BLOCK = 2048  # samples, so that the sources stay in cache
 
 
@@ -45,7 +46,10 @@ class Clock:
 
 @dataclass(frozen=True, eq=False)
 class Head:
-    """How strongly each channel picks up each source: `coupling` plus `changes` times the pose."""
+    """How strongly each channel picks up each source: `coupling` plus `changes` times the pose.
+
+    The last channel is an ECG lead, which a recording may leave out.
+    """
 
     coupling: Floats  # (n_channels, n_shapes)
     changes: Floats  # (3, n_channels, n_shapes): for drift, nodding and breathing
@@ -79,6 +83,7 @@ def place_head(
     rng: np.random.Generator,
 ) -> Head:
     """Wire up a head whose movements fall within `span`, in seconds."""
+    positions = np.vstack([positions, _CHEST])
     n_channels = len(positions)
     # The loop that a lead encloses varies smoothly over the head, and with how the lead was laid.
     smooth = positions / HEAD_RADIUS @ rng.standard_normal((4, 3, N_SOURCES))
@@ -104,9 +109,10 @@ def add_run(
 ) -> None:
     """Add volumes that begin at `starts` (seconds), `peak` high on the median channel."""
     probe = waveform.table[:: max(len(waveform.table) // 20_000, 1)]
-    scale = peak / np.median(np.abs(head.coupling @ probe.T).max(axis=1))
+    scale = peak / np.median(np.abs(head.coupling[:-1] @ probe.T).max(axis=1))
     waveform = VolumeWaveform((scale * waveform.table).astype(data.dtype), waveform.rate)
-    coupling, changes = head.coupling.astype(data.dtype), head.changes.astype(data.dtype)
+    coupling = head.coupling[: len(data)].astype(data.dtype)
+    changes = head.changes[:, : len(data)].astype(data.dtype)
 
     edges = clock.samples(np.array([starts[0], starts[-1] + waveform.duration]))
     first, last = np.clip(np.ceil(edges), 0, data.shape[1]).astype(int)

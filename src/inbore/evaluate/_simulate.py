@@ -1,7 +1,7 @@
 """A recording from inside a scanner, with its truth."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,8 +11,10 @@ from numpy.typing import DTypeLike
 from inbore._arrays import Floats, Ints, as_count, as_positive
 from inbore._errors import InboreError
 from inbore.evaluate._brain import MAX_CHANNELS, cap, resting_eeg
+from inbore.evaluate._evoked import Events
 from inbore.evaluate._scanner import Clock, add_run, place_head
 from inbore.evaluate._sequence import MIN_SLICE_PERIOD, volume_waveform
+from inbore.evaluate._subject import add_heart, add_responses, as_insulated
 
 _USUAL_SLICE_PERIOD = 1 / 15  # s
 _USUAL_LOWPASS = 250.0  # Hz
@@ -29,24 +31,35 @@ class Simulation:
     sfreq
         Its nominal sampling rate in Hz.
     brain
-        What perfect cleaning would leave: the EEG, with the amplifier's noise.
+        What perfect cleaning would leave: the EEG with the amplifier's noise, and the ECG.
+    pulse
+        The pulse artefact; zeros if there is no heart.
     run_onsets
         For each run, where its volumes truly start, in fractional samples; dummies included.
     markers
         The scanner's markers: the first sample of each volume that is not a dummy.
     ch_names
         The 10-20 names, from ``"Cz"``, ``"Pz"`` and ``"Fz"``; then ``"E20"`` and so on.
+        With a heart, the last channel is ``"ECG"``.
     positions
-        ``(n_channels, 3)`` in metres from the head's centre: to the right, forward and up.
+        A row for each scalp electrode, in metres from the head's centre: right, forward and up.
+    beats
+        The R waves, in fractional samples.
+    events
+        The stimuli's ``samples`` and ``conditions``, with the ``amplitude`` and ``latency`` of
+        each P300; None if there are none.
     """
 
     data: Floats
     sfreq: float
     brain: Floats
+    pulse: Floats
     run_onsets: tuple[Floats, ...]
     markers: Ints
     ch_names: tuple[str, ...]
     positions: Floats
+    beats: Floats
+    events: Events | None
 
     @property
     def onsets(self) -> Floats:
@@ -56,7 +69,7 @@ class Simulation:
     @cached_property
     def gradient(self) -> Floats:
         """The gradient artefact alone."""
-        return self.data - self.brain
+        return self.data - (self.brain + self.pulse)
 
     def __repr__(self) -> str:
         n_channels, n_times = self.data.shape
@@ -85,6 +98,10 @@ def simulate(
     rest: float | tuple[float, float] = 2.0,
     pause: float = 5.0,
     n_dummies: int = 0,
+    heart_rate: float | None = None,
+    pulse: float = 35.0,
+    insulated: Sequence[int] | Ints = (),
+    conditions: Mapping[str, float] | None = None,
     seed: int = 0,
     dtype: DTypeLike = np.float64,
 ) -> Simulation:
@@ -125,6 +142,15 @@ def simulate(
         Seconds between runs.
     n_dummies
         How many volumes at the start of each run send no marker.
+    heart_rate
+        Beats a minute. Giving it adds a pulse artefact, and an ECG as one more channel.
+    pulse
+        The pulse artefact's RMS over the cap, in µV; the EEG's is about 12.
+    insulated
+        The channels that are insulated from the scalp: they record artefacts and no brain.
+    conditions
+        Adds stimuli about 1.4 s apart during scanning. Maps the name of each condition to the
+        height of its P300 on Pz, in µV.
     seed
         Chooses the head, the sequence's details and the EEG.
     dtype
@@ -139,7 +165,7 @@ def simulate(
     _require_within(sfreq, "sfreq", 100, 100_000)
     lowpass = min(_USUAL_LOWPASS, 0.3 * sfreq) if lowpass is None else lowpass
     _require_within(lowpass, "lowpass", 30, 10_000)
-    for name, value in {"gap": gap, "artefact": artefact, "pause": pause}.items():
+    for name, value in {"gap": gap, "artefact": artefact, "pause": pause, "pulse": pulse}.items():
         _require_within(value, name, 0, math.inf)
     for name, value in {"clock_ppm": clock_ppm, "wander": wander}.items():
         _require_within(value, name, -1000, 1000)
@@ -147,11 +173,16 @@ def simulate(
         _require_within(value, name, -1, 1)
     for name, value in {"nods": nods, "n_dummies": n_dummies, "seed": seed}.items():
         as_count(value, name, at_least=0)
+    if heart_rate is not None:
+        _require_within(heart_rate, "heart_rate", 25, 220)
+    insulated = as_insulated(insulated, n_channels)
     if np.dtype(dtype) not in (np.float32, np.float64):
         raise InboreError(f"dtype must be float32 or float64, not {np.dtype(dtype)}.")
 
     # A stream for each part, so that changing one option leaves the other parts as they were.
-    brain_rng, clock_rng, head_rng, sequence_rng = np.random.default_rng(seed).spawn(4)
+    brain_rng, clock_rng, head_rng, sequence_rng, heart_rng, event_rng = np.random.default_rng(
+        seed
+    ).spawn(6)
     before, after = _rests(rest)
     runs = _schedule(n_volumes, tr, n_slices, gap, pause, before + clock_rng.uniform() / sfreq)
     clock = Clock(sfreq, clock_ppm, wander, clock_rng.uniform(0, 2 * np.pi))
@@ -161,8 +192,20 @@ def simulate(
         raise InboreError(f"rest={rest} cuts away the whole recording: cut less.")
 
     ch_names, positions = cap(n_channels)
-    brain = resting_eeg(positions, n_times, sfreq, lowpass, np.dtype(dtype), brain_rng)
-    data = brain.copy()
+    brain = resting_eeg(positions, insulated, n_times, sfreq, lowpass, np.dtype(dtype), brain_rng)
+    events = None
+    if conditions is not None:
+        first, last = np.clip(clock.samples(np.array(span)), 0, n_times).astype(int)
+        events = add_responses(
+            brain, positions, insulated, sfreq, conditions, (first, last), event_rng
+        )
+    beats: Floats
+    if heart_rate is None:
+        # Zeros that are never written take no memory.
+        data, beating, beats = brain.copy(), np.zeros(brain.shape, dtype), np.empty(0)
+    else:
+        brain, beating, beats = add_heart(brain, positions, sfreq, heart_rate, pulse, heart_rng)
+        data, ch_names = brain + beating, (*ch_names, "ECG")
     head = place_head(positions, span, drift, nods, breathing, head_rng)
     sequence_seed = sequence_rng.integers(1 << 32)
     for run in runs if artefact else ():
@@ -179,10 +222,13 @@ def simulate(
         data=data,
         sfreq=float(sfreq),
         brain=brain,
+        pulse=beating,
         run_onsets=tuple(recorded(run.starts) for run in runs),
         markers=np.ceil(marked).astype(np.int64),
         ch_names=ch_names,
         positions=positions,
+        beats=beats,
+        events=events,
     )
 
 

@@ -1,0 +1,60 @@
+#include "core/frames.hpp"
+
+#include <cerrno>
+#include <system_error>
+
+#include "bindings/common.hpp"
+
+namespace inbore {
+namespace {
+
+// Runs `work` without the GIL, and turns a failed system call into Python's OSError.
+template <class Work>
+void on_file(Work work) {
+    try {
+        const py::gil_scoped_release unlocked;
+        work();
+    } catch (const std::system_error& failure) {
+        errno = failure.code().value();
+        PyErr_SetFromErrno(PyExc_OSError);
+        throw py::error_already_set();
+    }
+}
+
+template <class Sample>
+void bind_reader(py::module_& module, const char* name) {
+    module.def(
+        name,
+        [](int file, Index offset, const Array<float>& gains, const Array<std::int64_t>& row_of,
+           Array<float>& out) {
+            const auto gain_view = span(gains);
+            const auto row_view = span(row_of);
+            const auto target = mutable_rows(out);
+            require(gain_view.size > 0 && gain_view.size == row_view.size,
+                    "expected a gain and a row for each channel");
+            for (const auto row : row_view) require(row < target.n_rows, "no such row");
+            on_file([&] { read_frames<Sample>(file, offset, gain_view, row_view, target); });
+        },
+        py::arg("file"), py::arg("offset"), exact("gains"), exact("row_of"), exact("out"));
+}
+
+void bind(py::module_& module) {
+    bind_reader<short>(module, "read_int16");
+    bind_reader<int>(module, "read_int32");
+    bind_reader<float>(module, "read_float32");
+    module.def(
+        "write_float32",
+        [](int file, const Array<float>& data, const Array<float>& gains) {
+            const auto source = rows(data);
+            const auto gain_view = span(gains);
+            require(gain_view.size > 0 && gain_view.size == source.n_rows,
+                    "expected a gain for each channel");
+            on_file([&] { write_frames(file, source, gain_view); });
+        },
+        py::arg("file"), exact("data"), exact("gains"));
+}
+
+const Topic topic{"frames", bind};
+
+}  // namespace
+}  // namespace inbore

@@ -1,0 +1,104 @@
+#include "core/frames.hpp"
+
+#include <unistd.h>
+
+#include <algorithm>
+#include <cerrno>
+#include <system_error>
+#include <type_traits>
+#include <vector>
+
+#include "core/dispatch.hpp"
+#include "core/threads.hpp"
+#include "kernels/frames.hpp"
+
+namespace inbore {
+namespace {
+
+constexpr Index tile_bytes = Index{1} << 18;
+
+Index frames_per_tile(Index frame_bytes) {
+    return std::max<Index>(tile_bytes / frame_bytes / frames_padding, 1) * frames_padding;
+}
+
+// Calls `transfer(bytes done)`, which is `pread` or `write`, until `n_bytes` have been moved.
+template <class Transfer>
+void transfer_all(Index n_bytes, Transfer transfer) {
+    for (Index done = 0; done < n_bytes;) {
+        const Index moved = transfer(done);
+        if (moved > 0) {
+            done += moved;
+        } else if (moved == 0 || errno != EINTR) {
+            throw std::system_error(moved == 0 ? EIO : errno, std::generic_category());
+        }
+    }
+}
+
+template <class Sample>
+FrameKernels::Split<Sample> split_kernel() {
+    const auto table = kernels<FrameKernels>();
+    if constexpr (std::is_same_v<Sample, short>) {
+        return table.split_int16;
+    } else if constexpr (std::is_same_v<Sample, int>) {
+        return table.split_int32;
+    } else {
+        return table.split_float32;
+    }
+}
+
+}  // namespace
+
+template <class Sample>
+void read_frames(int file, Index offset, Span<const float> gains, Span<const std::int64_t> row_of,
+                 Rows<float> out) {
+    const auto split = split_kernel<Sample>();
+    const Index n_channels = gains.size;
+    const Index frame_bytes = n_channels * static_cast<Index>(sizeof(Sample));
+    const Index step = frames_per_tile(frame_bytes);
+    const int n_workers = workers_for(n_channels * out.n_cols);
+    std::vector<std::vector<Sample>> tiles(n_workers);
+
+    parallel_for((out.n_cols + step - 1) / step, n_workers, [&](Index task, int worker) {
+        const Index first = task * step, n_frames = std::min(step, out.n_cols - first);
+        auto& tile = tiles[worker];
+        tile.resize(n_frames * n_channels + frames_padding);
+        const Index n_bytes = n_frames * frame_bytes;
+        transfer_all(n_bytes, [&](Index done) {
+            return pread(file, reinterpret_cast<char*>(tile.data()) + done, n_bytes - done,
+                         offset + first * frame_bytes + done);
+        });
+        std::vector<float*> rows(n_channels);
+        for (Index c = 0; c < n_channels; ++c) {
+            rows[c] = row_of[c] < 0 ? nullptr : out[row_of[c]] + first;
+        }
+        split(tile.data(), n_frames, n_channels, gains.data, rows.data());
+    });
+}
+
+// One thread, since file systems let only one at a time write to a file.
+void write_frames(int file, Rows<const float> data, Span<const float> gains) {
+    const auto join = kernels<FrameKernels>().join;
+    const Index frame_bytes = data.n_rows * static_cast<Index>(sizeof(float));
+    const Index step = frames_per_tile(frame_bytes);
+    std::vector<float> tile(step * data.n_rows + frames_padding);
+    std::vector<const float*> rows(data.n_rows);
+
+    for (Index first = 0; first < data.n_cols; first += step) {
+        const Index n_frames = std::min(step, data.n_cols - first);
+        for (Index c = 0; c < data.n_rows; ++c) rows[c] = data[c] + first;
+        join(rows.data(), gains.data, n_frames, data.n_rows, tile.data());
+        const Index n_bytes = n_frames * frame_bytes;
+        transfer_all(n_bytes, [&](Index done) {
+            return write(file, reinterpret_cast<const char*>(tile.data()) + done, n_bytes - done);
+        });
+    }
+}
+
+template void read_frames<short>(int, Index, Span<const float>, Span<const std::int64_t>,
+                                 Rows<float>);
+template void read_frames<int>(int, Index, Span<const float>, Span<const std::int64_t>,
+                               Rows<float>);
+template void read_frames<float>(int, Index, Span<const float>, Span<const std::int64_t>,
+                                 Rows<float>);
+
+}  // namespace inbore

@@ -1,0 +1,52 @@
+"""What the commands print besides their result: messages and progress, on standard error."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+_BAR_AFTER = 0.7  # seconds; quick work shows no progress
+_LINE_EVERY = 5.0  # seconds, when standard error is a log
+
+
+def tell(message: str) -> None:
+    # On a terminal, a progress bar may be on this line.
+    print(f"\r\x1b[K{message}" if sys.stderr.isatty() else message, file=sys.stderr)
+
+
+@contextmanager
+def progress_display(*, quiet: bool = False) -> Iterator[Callable[[str, float], None] | None]:
+    """Give a function that shows how far, from 0 to 1, a named step has come."""
+    display = _Progress()
+    try:
+        yield None if quiet else display.show
+    finally:
+        display.close()
+
+
+class _Progress:
+    def __init__(self) -> None:
+        self._is_terminal = sys.stderr.isatty()
+        self._due = time.monotonic() + (_BAR_AFTER if self._is_terminal else _LINE_EVERY)
+        self._bar: Any = None
+
+    def show(self, step: str, share: float) -> None:
+        if time.monotonic() < self._due:
+            return
+        if not self._is_terminal:
+            tell(f"{step}: {share:.0%}")
+            self._due = time.monotonic() + _LINE_EVERY
+            return
+        if self._bar is None:
+            from tqdm import tqdm
+
+            layout = "{desc:<44}{percentage:3.0f}%|{bar}|"
+            self._bar = tqdm(total=1.0, desc=step, bar_format=layout, leave=False, miniters=0)
+        self._bar.set_description_str(step, refresh=False)
+        self._bar.n = share
+        self._bar.update(0)
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()

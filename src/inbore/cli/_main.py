@@ -1,0 +1,96 @@
+"""Choosing a command, and turning what goes wrong into a message and an exit status."""
+
+import argparse
+import importlib
+import os
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import inbore
+from inbore._errors import InboreError, InboreWarning
+from inbore.cli._console import tell
+
+_SIGNALLED = 128  # the shell's convention: this plus the signal's number
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command line `argv`, by default the process's own, and return the exit status."""
+    arguments = list(sys.argv[1:] if argv is None else argv)
+    try:
+        with _plain_warnings(), _orderly_termination():
+            parser = _parser(arguments[0] if arguments else "")
+            args = parser.parse_args(arguments)
+            if "run" not in args:
+                parser.print_help()
+                return 2
+            status: int = args.run(args) or 0
+            sys.stdout.flush()
+            return status
+    except InboreError as error:
+        tell(f"inbore: {error}")
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return _SIGNALLED + signal.SIGPIPE
+    except OSError as error:
+        where = f"{error.filename}: " if error.filename else ""
+        tell(f"inbore: {where}{error.strerror or error}")
+    except MemoryError:
+        tell("inbore: out of memory. BrainVision (.vhdr) needs the least, as input and output.")
+    except KeyboardInterrupt:
+        tell("inbore: interrupted.")
+        return _SIGNALLED + signal.SIGINT
+    return 1
+
+
+def _parser(first_argument: str) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="inbore",
+        description=inbore.__doc__,
+        epilog="Start with: inbore clean rest.vhdr -o clean.vhdr",
+    )
+    parser.add_argument("--version", action="version", version=f"inbore {inbore.__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND")
+    names = sorted(path.stem for path in (Path(__file__).parent / "commands").glob("[a-z]*.py"))
+    for name in [first_argument] if first_argument in names else names:
+        module = importlib.import_module(f"inbore.cli.commands.{name}")
+        text = module.__doc__ or ""
+        command = commands.add_parser(name, help=text.partition("\n")[0], description=text)
+        module.add_arguments(command)
+        command.set_defaults(run=module.run)
+    return parser
+
+
+@contextmanager
+def _plain_warnings() -> Iterator[None]:
+    """Show inbore's warnings as one line, without the source code."""
+    usual = warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], *rest: Any, **named: Any) -> None:
+        if issubclass(category, InboreWarning):
+            tell(f"inbore: warning: {message}")
+        else:
+            usual(message, category, *rest, **named)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", InboreWarning)
+        warnings.showwarning = show
+        yield
+
+
+@contextmanager
+def _orderly_termination() -> Iterator[None]:
+    """Let ``kill`` and a job scheduler unwind the stack, which removes unfinished files."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    usual = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(_SIGNALLED + number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, usual)

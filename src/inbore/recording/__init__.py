@@ -1,0 +1,1 @@
+"""Whole recordings: MNE objects and files."""

@@ -71,9 +71,7 @@ def write_edf(recording: Recording, path: Path) -> None:
         for row, channel, label in zip(data, recording.channels, labels, strict=True)
     ]
     annotations = [
-        edfio.EdfAnnotation(
-            found["onset"] - recording.first_samp / sfreq, found["duration"], text
-        )
+        edfio.EdfAnnotation(found["onset"] - recording.first_samp / sfreq, found["duration"], text)
         for found in to_raw(recording).annotations
         for text in _edf_texts(found)
     ]
@@ -158,4 +156,6 @@ def _edf_signal(row: Floats, channel: Channel, label: str, sfreq: float) -> Any:
             digital_range=(-_EDF_STEPS, _EDF_STEPS),
         )
     except ValueError as error:
-        raise InboreError(f"EDF cannot hold {channel.name} ({error}). Use another format.") from None
+        raise InboreError(
+            f"EDF cannot hold {channel.name} ({error}). Use another format."
+        ) from None

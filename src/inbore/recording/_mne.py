@@ -93,7 +93,9 @@ def annotate(raw: Any, markers: Iterable[Marker]) -> None:
 
 def si_factors(channels: Iterable[Channel]) -> Floats:
     """Return, as a column, what turns each channel of a signal into MNE's units."""
-    return np.array([[1e-6 if c.unit in MICROVOLTS else _SI_FACTORS.get(c.unit, 1.0)] for c in channels])
+    return np.array(
+        [[1e-6 if c.unit in MICROVOLTS else _SI_FACTORS.get(c.unit, 1.0)] for c in channels]
+    )
 
 
 @contextmanager
@@ -176,7 +178,9 @@ def _markers(raw: Any) -> Iterator[Marker]:
         return np.where(is_whole, exact.round(), exact).tolist()  # type: ignore[no-any-return]
 
     spans = samples(found.onset - raw.first_time), samples(found.duration)
-    for name, sample, duration, about in zip(found.description, *spans, found.ch_names, strict=True):
+    for name, sample, duration, about in zip(
+        found.description, *spans, found.ch_names, strict=True
+    ):
         yield Marker(str(name), sample, duration, tuple(map(raw.ch_names.index, about)))
 
 

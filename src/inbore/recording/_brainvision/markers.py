@@ -102,7 +102,9 @@ def _is_opening(marker: Marker) -> bool:
 
 def _fields(marker: Marker, n_times: int) -> list[tuple[str, ...]]:
     """Return the fields of each line that `marker` needs: one for each of its channels."""
-    sample = round(marker.sample) if marker.sample >= n_times else min(round(marker.sample), n_times - 1)
+    sample = (
+        round(marker.sample) if marker.sample >= n_times else min(round(marker.sample), n_times - 1)
+    )
     size = max(round(marker.duration), 1) if marker.duration > 0 else round(marker.duration)
     span = str(sample + 1), str(size)
     if marker.verbatim:

@@ -63,7 +63,9 @@ class SampleFile:
         kernel = _KERNELS.get(self._stored.str)
         if kernel is None:
             stored = self._read_values(start * n_channels, out.shape[1] * n_channels)
-            np.multiply(stored.reshape(-1, n_channels).T[wanted], self._gains[wanted, None], out=out)
+            np.multiply(
+                stored.reshape(-1, n_channels).T[wanted], self._gains[wanted, None], out=out
+            )
             return
         row_of = np.full(n_channels, -1, np.int64)
         row_of[wanted] = rows
@@ -100,7 +102,9 @@ class SampleFile:
         if claimed != n_times:
             warn(f"{name} holds {n_times} samples a channel, though its header says {claimed}.")
         elif spare:
-            warn(f"{name} ends in mid-frame, as after a crash. Its last {spare} bytes are left out.")
+            warn(
+                f"{name} ends in mid-frame, as after a crash. Its last {spare} bytes are left out."
+            )
         return int(n_times)
 
 

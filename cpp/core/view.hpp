@@ -27,4 +27,9 @@ struct Rows {
     Span<T> row(Index row) const { return {(*this)[row], n_cols}; }
 };
 
+template <class A, class B>
+bool same_shape(const Rows<A>& a, const Rows<B>& b) {
+    return a.n_rows == b.n_rows && a.n_cols == b.n_cols;
+}
+
 }  // namespace inbore

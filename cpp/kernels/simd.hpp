@@ -50,6 +50,12 @@ inline Vec<T> splat(T value) {
     return value - Vec<T>{};
 }
 
+// a * b + c, rounded as the vector loops round it.
+template <class T>
+inline T multiply_add(T a, T b, T c) {
+    return (splat(a) * splat(b) + splat(c))[0];
+}
+
 template <class T>
 inline double sum(Vec<T> v) {
     double total = 0;

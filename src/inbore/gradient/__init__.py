@@ -1,1 +1,5 @@
 """The scanner's artefact."""
+
+from inbore.gradient import aas
+
+__all__ = ["aas"]

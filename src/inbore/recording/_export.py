@@ -39,7 +39,7 @@ def write_eeglab(recording: Recording, path: Path) -> None:
             "--sfreq, or write .vhdr, which EEGLAB imports."
         )
     data = _load(recording, path, copies=4)
-    data *= si_factors(recording.channels)
+    data *= si_factors(recording)
     found = to_raw(recording).annotations
     onsets = found.onset - recording.first_samp / recording.sfreq
     # EEGLAB's x points to the front and its y to the left.

@@ -1,7 +1,7 @@
 """Between recordings and MNE's `Raw`. Importing this takes a second, so do it only when needed."""
 
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import timedelta
@@ -24,7 +24,8 @@ _MAX_KEPT = 2**26
 # MNE keeps the time of a marker to the microsecond.
 _MARKER_PRECISION = 1.5e-6
 _NO_UNIT = "n/a"
-_SI_FACTORS = {"µS": 1e-6, "uS": 1e-6}
+# Besides voltages, MNE rescales these units, and only when it reads BrainVision.
+_BRAINVISION_FACTORS = {"µS": 1e-6, "uS": 1e-6}
 _UNIT_NAMES = {FIFF.FIFF_UNIT_T: "T", FIFF.FIFF_UNIT_T_M: "T/m", FIFF.FIFF_UNIT_CEL: "C"}
 _FIF_BUFFER = 2.0  # seconds
 
@@ -51,7 +52,7 @@ def from_raw(raw: Any, name: str = "The recording") -> Recording:
     sfreq, date = float(raw.info["sfreq"]), raw.info["meas_date"]
     check_sizes(name, n_channels=len(raw.ch_names), sfreq=sfreq, n_times=raw.n_times)
     channels = tuple(_channels(raw))
-    signal: Signal = _RawSignal(raw, si_factors(channels), name)
+    signal: Signal = _RawSignal(raw, _factors(channels, {}), name)
     if raw.preload or len(channels) * raw.n_times <= _MAX_KEPT:
         signal = _kept(signal, at_once=not raw.preload)
     return Recording(
@@ -91,11 +92,14 @@ def annotate(raw: Any, markers: Iterable[Marker]) -> None:
         )
 
 
-def si_factors(channels: Iterable[Channel]) -> Floats:
-    """Return, as a column, what turns each channel of a signal into MNE's units."""
-    return np.array(
-        [[1e-6 if c.unit in MICROVOLTS else _SI_FACTORS.get(c.unit, 1.0)] for c in channels]
-    )
+def si_factors(recording: Recording) -> Floats:
+    """Return, as a column, what turns each channel of the signal into MNE's units."""
+    return _factors(recording.channels, _BRAINVISION_FACTORS if recording.info is None else {})
+
+
+def _factors(channels: Iterable[Channel], others: Mapping[str, float]) -> Floats:
+    factors = dict.fromkeys(MICROVOLTS, 1e-6) | dict(others)
+    return np.array([[factors.get(channel.unit, 1.0)] for channel in channels])
 
 
 @contextmanager
@@ -155,6 +159,8 @@ def _channels(raw: Any) -> Iterator[Channel]:
         unit = standard_unit(stated_units.get(name, ""))
         if kind == "stim":
             unit = _NO_UNIT
+        elif unit in _BRAINVISION_FACTORS and entry["unit"] != FIFF.FIFF_UNIT_V:
+            unit = "S"
         elif unit in ("", _NO_UNIT):
             is_voltage = entry["unit"] == FIFF.FIFF_UNIT_V and (kind == "eeg" or not unit)
             unit = "µV" if is_voltage else _UNIT_NAMES.get(entry["unit"], _NO_UNIT)
@@ -201,7 +207,7 @@ class _RecordingRaw(mne.io.BaseRaw):  # type: ignore[misc]
     ) -> None:
         recording = self._raw_extras[fi]["recording"].value
         block = recording.signal.read(start - recording.first_samp, stop - recording.first_samp)
-        block = (block * si_factors(recording.channels))[idx]
+        block = (block * si_factors(recording))[idx]
         data[:] = block if mult is None else mult @ block
 
 

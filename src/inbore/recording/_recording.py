@@ -85,6 +85,8 @@ class Recording:
     ----------
     signal
         float32, with voltages in µV. Unlike other signals it may hold NaNs.
+    is_finite
+        Whether it is known to hold none, as when the file holds integers.
     date
         When the first sample was taken.
     name
@@ -103,6 +105,7 @@ class Recording:
     sfreq: float
     channels: tuple[Channel, ...]
     markers: tuple[Marker, ...] = ()
+    is_finite: bool = False
     date: datetime | None = None
     name: str = "The recording"
     files: tuple[Path, ...] = ()

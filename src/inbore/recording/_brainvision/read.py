@@ -49,6 +49,7 @@ def read_brainvision(path: Path) -> Recording:
         header.sfreq,
         header.channels,
         markers,
+        is_finite=header.dtype.kind != "f",
         date=start_date(markers),
         name=path.name,
         files=files,

@@ -1,6 +1,11 @@
 """What inbore raises and warns about."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_collectors: ContextVar[tuple[list[str], ...]] = ContextVar("collectors", default=())
 
 
 class InboreError(ValueError):
@@ -16,4 +21,17 @@ class InboreWarning(UserWarning):
 
 
 def warn(message: str) -> None:
+    for messages in _collectors.get():
+        messages.append(message)
     warnings.warn(message, InboreWarning, stacklevel=3)
+
+
+@contextmanager
+def collect_warnings() -> Iterator[list[str]]:
+    """Give a list that gains each warning of this thread, which is still shown as usual."""
+    messages: list[str] = []
+    token = _collectors.set((*_collectors.get(), messages))
+    try:
+        yield messages
+    finally:
+        _collectors.reset(token)

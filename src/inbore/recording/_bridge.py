@@ -49,7 +49,9 @@ def restore_nans(cleaned: Signal, faults: Faults, n_times: int, ratio: float) ->
     for rows, start, stop in lost_spans(faults, n_times):
         first = min(round(start * ratio), cleaned.shape[1] - 1)
         last = cleaned.shape[1] if stop == n_times else round((stop - 1) * ratio) + 1
-        nans = Constant(np.full(rows.size, np.nan, cleaned.dtype), min(last, cleaned.shape[1]) - first)
+        nans = Constant(
+            np.full(rows.size, np.nan, cleaned.dtype), min(last, cleaned.shape[1]) - first
+        )
         patches.append(Patch(nans, rows, first))
     return overlay(cleaned, patches)
 
@@ -97,5 +99,7 @@ class _Loan:
 
     def read(self, start: int, stop: int, picks: Ints | None = None) -> Floats:
         rows = self.rows if picks is None else self.rows[picks]
-        data: Floats = read_epochs(self.source, np.array([self.position + start]), stop - start, rows)[0]
+        data: Floats = read_epochs(
+            self.source, np.array([self.position + start]), stop - start, rows
+        )[0]
         return data

@@ -84,7 +84,9 @@ def _is_suspect(signal: Signal, cell: int) -> NDArray[np.bool_]:
     n_channels, n_times = signal.shape
     if n_channels * n_times <= _MAX_UNPROBED or n_times < cell * _CELLS_PER_PROBE:
         return np.ones(n_channels, bool)
-    probes = (signal.read(at, at + cell) for at in range(0, n_times - cell, cell * _CELLS_PER_PROBE))
+    probes = (
+        signal.read(at, at + cell) for at in range(0, n_times - cell, cell * _CELLS_PER_PROBE)
+    )
     lows, highs = np.array([(x.min(axis=1), x.max(axis=1)) for x in probes]).transpose(1, 2, 0)
     return np.array(
         [

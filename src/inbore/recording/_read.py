@@ -1,9 +1,10 @@
 """Opening a recording in any format."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 
-from inbore._errors import InboreError
+from inbore._errors import InboreError, collect_warnings
 from inbore.recording._brainvision.read import header_of, read_brainvision
 from inbore.recording._recording import Recording
 
@@ -16,10 +17,12 @@ def read_recording(source: str | os.PathLike[str]) -> Recording:
             raise InboreError(f"{path} does not exist. Check the name and the folder.")
         if not (path.is_file() or path.is_dir()):
             raise InboreError(f"{path} is not a file, and a recording must be read several times.")
-        return _read(path)
+        with collect_warnings() as notes:
+            recording = _read(path)
     except OSError as error:
         reason = error.strerror or error
         raise InboreError(f"{error.filename or path} cannot be read: {reason}.") from None
+    return replace(recording, notes=tuple(notes))
 
 
 def _read(path: Path) -> Recording:

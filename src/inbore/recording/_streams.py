@@ -14,7 +14,9 @@ from inbore.recording._recording import Recording, by_name
 Streams = Mapping[str, Floats]
 
 # These match a name in lower case and without spaces.
-_NEVER = re.compile(r"^syncstatus/|synco(n|ff)$|^newsegment/|^inbore/|^bad|boundary$|^pulseartifact/")
+_NEVER = re.compile(
+    r"^syncstatus/|synco(n|ff)$|^newsegment/|^inbore/|^bad|boundary$|^pulseartifact/"
+)
 _SURELY = re.compile(r"(^|/)(r128|v1|g1|t1|tr|trev)(_?(on|off))?$|^tr/|volume|gradient|scan_?start")
 _PERHAPS = re.compile(r"(^|/)s?128$|scan|slice|mri|^toggle/")
 _TOGGLE_ON = re.compile(r"(.*?)[\s_-]*on", re.IGNORECASE)
@@ -56,7 +58,9 @@ def match_name(streams: Streams, typed: str, owner: str) -> str:
     ):
         found = {name: samples for name, samples in streams.items() if wanted and is_meant(name)}
         if len(found) > 1:
-            raise InboreError(f'In {owner}, "{typed}" may mean {_counted(found)}. Give one in full.')
+            raise InboreError(
+                f'In {owner}, "{typed}" may mean {_counted(found)}. Give one in full.'
+            )
         if found:
             return next(iter(found))
     raise InboreError(f'{owner} has no marker "{typed}". {describe(streams)}')

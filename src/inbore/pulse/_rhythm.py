@@ -1,0 +1,190 @@
+"""Follow a shape that comes back about once a second, in one lead or many.
+
+A template is matched against the whitened leads. Of its matches, dynamic programming keeps the
+chain that best joins good fit with an even rhythm, and the chain's mean is the next template.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft, ndimage
+
+from inbore._arrays import Floats, Ints
+from inbore.pulse._spectra import amplitude_spectrum, band, band_passed, filtered
+from inbore.pulse._windows import typical_interval, window_sum, windows
+from inbore.timing._epochs import correlate
+
+MIN_BEATS = 5
+
+_BAND = (1.5, 35.0)  # Hz
+_MAX_LEADS = 8
+_SHORTEST, _LONGEST = 0.28, 2.0  # s between beats; a longer interval is a gap
+_SEED_SECONDS, _TEMPLATE_SECONDS = 0.45, 0.7
+_N_SEEDS = 12
+_N_ROUNDS = 4
+_SLOWEST_RATE = 40 / 60  # Hz
+# A chain gains 1/2 for a typical match and loses 1/2 for no match at all. It pays `_STIFFNESS`
+# times the squared log of each interval over the local one, but never more than `_BREAK`.
+_STIFFNESS = 4.0
+_BREAK = 0.4
+_GAP = 0.8
+_WEAKEST = 0.15  # of a typical match
+_RHYTHM_BEATS = 15
+_QUIET = 0.02  # of a beat's energy; a stretch with less is a dropout
+
+
+@dataclass(frozen=True, eq=False)
+class Chain:
+    """`beats`: the middle of each match, in fractional samples. `match`: the median correlation
+    with the template."""
+
+    beats: Floats
+    match: float
+
+
+def whitened_leads(data: Floats, sfreq: float) -> Floats:
+    """The strongest few components of `data`, each with a flat spectrum in the heart's band."""
+    leads = band_passed(data, sfreq, *_BAND)
+    power, directions = np.linalg.eigh(leads @ leads.T)
+    kept = np.flatnonzero(power > 1e-5 * power[-1])[-_MAX_LEADS:]
+    if kept.size == 0:
+        return leads[:1]
+    leads = directions[:, kept].T @ leads
+    spectrum, edges = amplitude_spectrum(leads, sfreq), band(*_BAND)
+    return filtered(leads, sfreq, lambda hz: edges(hz) / spectrum(hz))
+
+
+def follow(leads: Floats, sfreq: float) -> Chain | None:
+    """Find the best chain in whitened `leads`; None if it has fewer than `MIN_BEATS`."""
+    if leads.shape[1] < MIN_BEATS * _SHORTEST * sfreq or not leads.any():
+        return None
+    fit, typical = _best_seed(leads, sfreq)
+    beats = _best_chain(fit / typical, sfreq, None)
+    for _ in range(_N_ROUNDS):
+        if beats.size < MIN_BEATS:
+            return None
+        chain = rematch(leads, sfreq, beats + _off_centre(leads, beats))
+        beats = chain.beats
+    return chain if beats.size >= MIN_BEATS else None
+
+
+def rematch(leads: Floats, sfreq: float, beats: Floats) -> Chain:
+    """Find the best chain for the mean shape around `beats`."""
+    half = round(min(_TEMPLATE_SECONDS * sfreq, 0.9 * typical_interval(beats)) / 2)
+    fit = _correlation(leads, _mean_shape(leads, beats, half))
+    typical = float(np.median(fit[beats.round().astype(int).clip(0, fit.size - 1)]))
+    if typical <= 0:
+        return Chain(beats[:0], 0.0)
+    return Chain(_best_chain(fit / typical, sfreq, beats), typical)
+
+
+def sharpen(leads: Floats, beats: Floats, half: int, reach: int) -> Floats:
+    """Move each beat by at most `reach` to where the `half` samples on each side fit best."""
+    fit = _correlation(leads, _mean_shape(leads, beats, half))
+    near = (beats.round().astype(int)[:, None] + np.arange(-reach, reach + 1)).clip(0, fit.size - 1)
+    best = fit[near].argmax(axis=1)
+    is_peak = (best > 0) & (best < 2 * reach)
+    return np.where(is_peak, _between_samples(fit, near[np.arange(beats.size), best]), beats)
+
+
+def scrambled(leads: Floats) -> Floats:
+    """Noise with the spectra and cross-spectra of `leads`, in which nothing repeats."""
+    n_fft = fft.next_fast_len(leads.shape[1], real=True)
+    spectrum = fft.rfft(leads, n_fft)
+    spectrum *= np.exp(2j * np.pi * np.random.default_rng(0).random(spectrum.shape[1]))
+    noise: Floats = fft.irfft(spectrum, n_fft)[:, : leads.shape[1]]
+    return noise
+
+
+def _mean_shape(leads: Floats, beats: Floats, half: int) -> Floats:
+    shapes = windows(leads, beats - half, 2 * half + 1)
+    # The median would be as safe from bursts, but noisier.
+    sizes = np.sqrt(np.sum(shapes**2, axis=(1, 2)))
+    weights = 1 / np.maximum(sizes, np.median(sizes) or 1)
+    shape: Floats = np.tensordot(weights, shapes, 1) * np.median(sizes) / sizes.size
+    return shape
+
+
+def _off_centre(leads: Floats, beats: Floats) -> float:
+    period = round(typical_interval(beats))
+    lags = np.arange(period) - period // 2
+    power = np.sum(window_sum(leads, beats + lags[0], period) ** 2, axis=0)
+    return float(np.angle(power @ np.exp(2j * np.pi * lags / period)) * period / (2 * np.pi))
+
+
+def _correlation(leads: Floats, shape: Floats) -> Floats:
+    """The correlation of `shape`, centred on each sample, with the part that lies in the data."""
+    length, n_times = shape.shape[1], leads.shape[1]
+    padded = np.pad(leads, [(0, 0), (length // 2, length // 2)])
+    product = sum(correlate(lead[None], taps)[0] for lead, taps in zip(padded, shape, strict=True))
+    energy = correlate(np.sum(padded**2, axis=0, keepdims=True), np.ones(length))[0]
+    size = np.sum(shape**2)
+    if size == 0:
+        return np.zeros(n_times)
+    fit: Floats = product / np.sqrt(size * np.maximum(energy, _QUIET * size))
+    return fit
+
+
+def _best_seed(leads: Floats, sfreq: float) -> tuple[Floats, float]:
+    """Try the strongest moment of several stretches as a template, and keep the one that recurs
+    best. Returns its correlation at each sample, and that of a typical match."""
+    n_times, half = leads.shape[1], round(_SEED_SECONDS * sfreq / 2)
+    energy = ndimage.uniform_filter1d(np.sum(leads**2, axis=0), half)
+    span = round(min(_LONGEST * sfreq, n_times))
+    n_sure = max(round(_SLOWEST_RATE * n_times / sfreq / 2), 3)
+    best, best_typical = energy, -math.inf
+    for start in np.linspace(0, n_times - span, _N_SEEDS + 2)[1:-1].astype(int):
+        centre = start + np.argmax(energy[start : start + span], keepdims=True)
+        fit = _correlation(leads, windows(leads, centre - float(half), 2 * half + 1)[0])
+        is_top = fit == ndimage.maximum_filter1d(fit, round(2 * _SHORTEST * sfreq))
+        typical = float(np.median(np.sort(fit[is_top])[-n_sure:]))
+        if typical > best_typical:
+            best, best_typical = fit, typical
+    return best, max(best_typical, 1e-3)
+
+
+def _best_chain(fit: Floats, sfreq: float, earlier: Floats | None) -> Floats:
+    """Choose among the peaks of `fit`, which is 1 at a typical beat; `earlier` sets the rhythm."""
+    inner = fit[1:-1]
+    peaks = 1 + np.flatnonzero((inner > fit[:-2]) & (inner >= fit[2:]) & (inner > _WEAKEST))
+    if peaks.size == 0:
+        return np.empty(0)
+    times = _between_samples(fit, peaks)
+    gains = (np.minimum(fit[peaks], 1.2) - 0.5).tolist()
+    first = np.searchsorted(times, times - _LONGEST * sfreq)
+    stop = np.searchsorted(times, times - _SHORTEST * sfreq)
+    before = first[:, None] + np.arange(max(np.max(stop - first), 1))
+    costs = _interval_costs(times, times[:, None] - times.take(before, mode="clip"), earlier)
+
+    # Entry 0 stands for the empty chain, so peak i is entry i + 1.
+    totals, links, leaders = [0.0], [0], [0]
+    for gain, lo, hi, row in zip(gains, first.tolist(), stop.tolist(), costs.tolist(), strict=True):
+        total, link = max((totals[leaders[lo]] - _GAP, leaders[lo]), (0.0, 0))
+        for entry, cost in zip(range(lo + 1, hi + 1), row, strict=False):
+            if totals[entry] - cost > total:
+                total, link = totals[entry] - cost, entry
+        leaders.append(len(totals) if total + gain > totals[leaders[-1]] else leaders[-1])
+        totals.append(total + gain)
+        links.append(link)
+    chain = [leaders[-1]]
+    while chain[-1]:
+        chain.append(links[chain[-1]])
+    return times[np.array(chain[-2::-1], np.intp) - 1]
+
+
+def _interval_costs(times: Floats, intervals: Floats, earlier: Floats | None) -> Floats:
+    if earlier is None:
+        return np.zeros_like(intervals)
+    usual = ndimage.median_filter(np.diff(earlier), _RHYTHM_BEATS, mode="mirror")
+    ratio = np.maximum(intervals, 1) / np.interp(times, earlier[1:], usual)[:, None]
+    costs: Floats = np.minimum(_STIFFNESS * np.log(ratio) ** 2, _BREAK)
+    return costs
+
+
+def _between_samples(curve: Floats, peaks: Ints) -> Floats:
+    """The top of the parabola through each peak and its neighbours."""
+    left, top, right = (curve.take(peaks + step, mode="clip") for step in (-1, 0, 1))
+    bend = np.minimum(left - 2 * top + right, -1e-12)
+    refined: Floats = peaks + np.clip(0.5 * (left - right) / bend, -0.5, 0.5)
+    return refined

@@ -1,0 +1,93 @@
+"""The low rate at which every beat-locked method works, and the frame that they share."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from inbore._arrays import Floats, Ints, as_positions, as_positive
+from inbore._decimate import SlowArtefact, decimate
+from inbore._errors import InboreError
+from inbore._signal import Model, Signal, clean_array
+from inbore.pulse._rhythm import MIN_BEATS
+from inbore.pulse._windows import typical_interval
+
+# From data, their rate and the beats' samples, to the artefact in those data.
+Estimator: TypeAlias = Callable[[Floats, float, Floats], Floats]
+
+_RATE = 125.0  # Hz, at least; this keeps the artefact up to 46 Hz
+_LOWEST_RATE = 40.0  # Hz
+_INTERVALS = (0.2, 3.0)  # s; no heart's median interval lies outside
+
+
+@dataclass(frozen=True, eq=False)
+class Slow:
+    """Channels at the low rate `sfreq`, as float32 in multiples of `unit`, without offsets."""
+
+    data: Floats
+    sfreq: float
+    factor: int
+    unit: float
+
+    @classmethod
+    def read(cls, signal: Signal, sfreq: float, picks: Ints | None = None) -> "Slow":
+        sfreq = as_positive(sfreq, "sfreq")
+        if sfreq < _LOWEST_RATE:
+            raise InboreError(
+                f"A heartbeat cannot be followed at {sfreq:g} Hz. sfreq is in hertz, and must be "
+                f"at least {_LOWEST_RATE:g}."
+            )
+        factor = max(min(int(sfreq / _RATE), signal.shape[1]), 1)
+        slow = decimate(signal, factor, picks)
+        lows, highs = slow.min(axis=1), slow.max(axis=1)
+        unit = float(np.max(highs - lows)) or 1.0
+        data = np.empty(slow.shape, np.float32)
+        for target, row, is_flat in zip(data, slow, lows == highs, strict=True):
+            target[:] = 0 if is_flat else (row - np.median(row[::16])) / unit
+        return cls(data, sfreq / factor, factor, unit)
+
+    def model(self, estimate: Estimator, beats: Floats, signal: Signal, picks: Ints) -> Model:
+        """Fit the first rows, which are `picks` of `signal`; `beats` are at the low rate."""
+        artefact = estimate(self.data[: len(picks)], self.sfreq, beats)
+        artefact = artefact.astype(signal.dtype, copy=False)
+        # Nothing tells the artefact's own mean from the electrode's offset, which is to stay.
+        artefact -= artefact.mean(axis=1, keepdims=True)
+        artefact *= self.unit
+        return SlowArtefact(artefact, self.factor, picks)
+
+
+def subtract_estimate(
+    data: ArrayLike, sfreq: float, beats: ArrayLike, estimate: Estimator, out: Floats | None
+) -> Floats:
+    """Check the arguments, and remove what `estimate` finds: the body of each ``subtract``."""
+
+    def fit(signal: Signal) -> Model:
+        slow = Slow.read(signal, sfreq)
+        checked = _as_beats(beats, slow.sfreq * slow.factor, signal.shape[1])
+        return slow.model(estimate, checked / slow.factor, signal, np.arange(signal.shape[0]))
+
+    return clean_array(data, fit, out)
+
+
+def _as_beats(beats: ArrayLike, sfreq: float, n_times: int) -> Floats:
+    samples = as_positions(beats, "beats")
+    if samples.size < MIN_BEATS:
+        raise InboreError(
+            f"The artefact cannot be learned from {samples.size} beats. Pass a stretch with at "
+            f"least {MIN_BEATS}, and better a hundred."
+        )
+    seconds = typical_interval(samples) / sfreq
+    if not _INTERVALS[0] <= seconds <= _INTERVALS[1]:
+        raise InboreError(
+            f"The beats are {seconds:.3g} s apart, which no heart's are. Give them in samples, "
+            "not in seconds, and check sfreq."
+        )
+    # A beat just outside may still reach into the data.
+    if samples[0] < -_INTERVALS[1] * sfreq or samples[-1] > n_times + _INTERVALS[1] * sfreq:
+        raise InboreError(
+            f"The beats run from sample {samples[0]:.0f} to {samples[-1]:.0f}, but the data have "
+            f"{n_times} samples. Count them from the first sample of the data."
+        )
+    return samples

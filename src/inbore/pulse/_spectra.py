@@ -1,0 +1,72 @@
+"""Spectra and zero-phase filters for data at the low rate where the pulse is fitted."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
+
+from inbore._arrays import Floats
+
+Gain = Callable[[Floats], Floats]
+
+_PAD_SECONDS = 4.0
+_MAX_WINDOWS = 400  # a spectrum is then known to 5%
+_LOUD = 3.0  # a window counts for at most this many times the median power
+_FLOOR = 1e-7  # of a spectrum's peak; float32 data hold nothing below
+
+
+def filtered(data: Floats, sfreq: float, gain: Gain) -> Floats:
+    """Multiply the spectrum of `data` by ``gain(hz)``: one curve, or one for each row."""
+    n_times = data.shape[1]
+    pad = round(_PAD_SECONDS * sfreq)
+    n_fft = fft.next_fast_len(n_times + 2 * pad, real=True)
+    padded = np.pad(data, [(0, 0), (pad, n_fft - n_times - pad)], "reflect")
+    # The two ends meet in the transform, and must do so without a step.
+    fade = np.sin(np.linspace(0, np.pi / 2, pad // 2)) ** 2
+    padded[:, : fade.size] *= fade
+    padded[:, -fade.size :] *= fade[::-1]
+    spectrum = fft.rfft(padded, overwrite_x=True)
+    spectrum *= gain(fft.rfftfreq(n_fft, 1 / sfreq)).astype(data.dtype, copy=False)
+    result: Floats = fft.irfft(spectrum, n_fft, overwrite_x=True)[:, pad : pad + n_times]
+    return result
+
+
+def band(low: float, high: float = np.inf) -> Gain:
+    """The gain of second-order Butterworth edges, run forward and back."""
+    return lambda hz: hz**4 / (hz**4 + low**4) / (1 + (hz / high) ** 4)
+
+
+def band_passed(data: Floats, sfreq: float, low: float, high: float = np.inf) -> Floats:
+    return filtered(data - data.mean(axis=1, keepdims=True), sfreq, band(low, high))
+
+
+def amplitude_spectrum(data: Floats, sfreq: float, seconds: float = 1.0) -> Gain:
+    """Estimate each row's spectrum, heeding bursts little. White noise gives its own RMS."""
+    length = min(round(seconds * sfreq), data.shape[1])
+    step = max(length // 2, data.shape[1] // _MAX_WINDOWS, 1)
+    taper = np.hanning(length + 2)[1:-1].astype(data.dtype)
+    windows = sliding_window_view(data, length, axis=1)[:, ::step] * taper
+    power = np.abs(fft.rfft(windows, overwrite_x=True)) ** 2 / np.sum(taper**2)
+    weights = burst_weights(power.sum(axis=2), _LOUD)
+    mean = (weights[:, None] @ power)[:, 0] / weights.shape[1]
+    peak = mean.max(axis=1, keepdims=True)
+    amplitude = np.sqrt(mean + np.where(peak > 0, _FLOOR * peak, 1))
+
+    def at(hz: Floats) -> Floats:
+        bins = np.minimum(hz * length / sfreq, amplitude.shape[1] - 1)
+        below = bins.astype(np.intp)
+        curve = np.diff(amplitude, append=amplitude[:, -1:]).take(below, axis=1)
+        curve *= (bins - below).astype(curve.dtype)
+        curve += amplitude.take(below, axis=1)
+        return curve
+
+    return at
+
+
+def burst_weights(power: Floats, limit: float) -> Floats:
+    """Weights that bring each `power` down to `limit` times the median along the last axis."""
+    typical = np.median(power, axis=-1, keepdims=True)
+    # Where most of a channel is flat, the median says nothing about the rest.
+    ceiling = limit * np.where(typical > _FLOOR * power.mean(), typical, power.max())
+    return np.divide(ceiling, power, out=np.ones_like(power), where=power > ceiling)

@@ -1,0 +1,64 @@
+"""Average artefact subtraction: each beat loses the mean of the beats around it."""
+
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import ndimage
+
+from inbore._arrays import Floats, as_count
+from inbore.pulse._beatwise import estimate_beatwise
+from inbore.pulse._slow import subtract_estimate
+
+__all__ = ["subtract"]
+
+_WINDOW = 25
+
+
+def subtract(
+    data: ArrayLike,
+    sfreq: float,
+    beats: ArrayLike,
+    *,
+    window: int | None = _WINDOW,
+    out: Floats | None = None,
+) -> Floats:
+    """Subtract from each beat the mean of the beats around it, channel by channel.
+
+    Parameters
+    ----------
+    data
+        ``(n_channels, n_times)`` or ``(n_times,)``, without the gradient artefact.
+    sfreq
+        The sampling rate, in Hz.
+    beats
+        The R waves, in samples.
+    window
+        How many beats are averaged; None for all of them.
+    out
+        Where to put the result; it may be `data`.
+
+    References
+    ----------
+    Allen et al., "Identification of EEG events in the MR scanner: the problem of pulse artifact
+    and a method for its subtraction", NeuroImage, 1998.
+    """
+    if window is not None:
+        window = as_count(window, "window", at_least=2)
+    return subtract_estimate(data, sfreq, beats, partial(estimate, window=window), out)
+
+
+def estimate(data: Floats, sfreq: float, beats: Floats, *, window: int | None = _WINDOW) -> Floats:
+    return estimate_beatwise(data, sfreq, beats, partial(_moving_mean, window=window))
+
+
+def _moving_mean(epochs: Floats, seen: Floats, *, window: int | None) -> Floats:
+    n_beats = len(epochs)
+    size = min(window or n_beats, n_beats)
+    # Near an end the window stops sliding, and so keeps its size.
+    centres = np.clip(np.arange(n_beats), size // 2, n_beats - size + size // 2)
+    sums, counts = (
+        ndimage.uniform_filter1d(x, size, axis=0)[centres] for x in (epochs, seen[:, None])
+    )
+    means: Floats = sums / np.maximum(counts, 1 / size)
+    return means

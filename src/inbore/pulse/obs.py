@@ -1,0 +1,84 @@
+"""Optimal basis sets: each beat is fitted with its channel's mean and principal components."""
+
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import linalg
+
+from inbore._arrays import Floats, as_count
+from inbore._errors import InboreError
+from inbore.pulse._beatwise import estimate_beatwise
+from inbore.pulse._slow import subtract_estimate
+
+__all__ = ["subtract"]
+
+_N_COMPONENTS = 3
+
+
+def subtract(
+    data: ArrayLike,
+    sfreq: float,
+    beats: ArrayLike,
+    *,
+    n_components: int = _N_COMPONENTS,
+    out: Floats | None = None,
+) -> Floats:
+    """Fit each beat with its channel's mean artefact and principal components, and subtract that.
+
+    Parameters
+    ----------
+    data
+        ``(n_channels, n_times)`` or ``(n_times,)``, without the gradient artefact.
+    sfreq
+        The sampling rate, in Hz.
+    beats
+        The R waves, in samples. The windows are centred on the artefact that follows them.
+    n_components
+        How many components are fitted beside the mean. Each also takes some EEG away.
+    out
+        Where to put the result; it may be `data`.
+
+    References
+    ----------
+    Niazy et al., "Removal of FMRI environment artifacts from EEG data using optimal basis sets",
+    NeuroImage, 2005.
+    """
+    n_components = as_count(n_components, "n_components", at_least=0)
+    return subtract_estimate(data, sfreq, beats, partial(estimate, n_components=n_components), out)
+
+
+def estimate(
+    data: Floats, sfreq: float, beats: Floats, *, n_components: int = _N_COMPONENTS
+) -> Floats:
+    return estimate_beatwise(data, sfreq, beats, partial(_fit_basis, n_components=n_components))
+
+
+def _fit_basis(epochs: Floats, seen: Floats, *, n_components: int) -> Floats:
+    n_beats, _, length = epochs.shape
+    most = min(n_beats - 2, length - 2)
+    if n_components > most:
+        raise InboreError(
+            f"The mean and {n_components} components would fit these {n_beats} beats exactly, "
+            f"EEG and all. Ask for at most {most}, or pass a longer stretch."
+        )
+    by_channel = epochs.transpose(1, 0, 2)
+    mean = by_channel.sum(axis=1, keepdims=True) / np.maximum(seen.sum(axis=0), 1)
+    # What lies beyond the data's ends is taken to be like the mean.
+    changes = by_channel - mean * seen
+    basis = np.concatenate([mean, _principal_components(changes, n_components)], axis=1)
+    weights = (changes + mean) @ np.linalg.pinv(basis)
+    fitted: Floats = (weights @ basis).transpose(1, 0, 2)
+    return fitted
+
+
+def _principal_components(changes: Floats, count: int) -> Floats:
+    """The leading right singular vectors of each channel's ``(n_beats, length)`` matrix."""
+    length = changes.shape[2]
+    components = np.zeros((len(changes), count, length), changes.dtype)
+    for target, matrix in zip(components, changes, strict=True):
+        if count and matrix.any():
+            wanted = (length - count, length - 1)
+            vectors = linalg.eigh(matrix.T @ matrix, subset_by_index=wanted, check_finite=False)[1]
+            target[:] = vectors.T * np.abs(matrix).max()
+    return components

@@ -1,5 +1,7 @@
 """Checking onsets that a user gives."""
 
+from typing import TypeVar
+
 import numpy as np
 
 from inbore._arrays import Floats
@@ -30,6 +32,9 @@ def regular_spacing(onsets: Floats, n_times: int) -> float:
     return float(np.mean(steps[steps <= longest_volume(typical)]))
 
 
-def longest_volume(period: float) -> float:
+_Period = TypeVar("_Period", float, Floats)
+
+
+def longest_volume(period: _Period) -> _Period:
     """Onsets further apart than this have a pause between them."""
     return 1.02 * period + 2

@@ -1,0 +1,110 @@
+"""Turning what the search found, or onsets that a user gave, into runs."""
+
+import math
+
+import numpy as np
+
+from inbore._arrays import Floats, Ints
+from inbore._signal import Signal
+from inbore.timing._epochs import REACH
+from inbore.timing._follow import SILENT_SHARE, average, extent, match, spread
+from inbore.timing._markers import Lock
+from inbore.timing._probe import Probe
+from inbore.timing._refine import refine
+from inbore.timing._repeats import marker_tolerance
+from inbore.timing._search import Train
+from inbore.timing._slices import find_slices, first_slice
+from inbore.timing._spacing import MIN_VOLUMES
+from inbore.timing.volumes import Run
+
+# How long before its first gradient a volume may start, and how long the last one rings.
+_LEAD_SECONDS = 0.025
+_MAX_MARKER_DELAY = 0.1
+
+
+def extended(grid: Floats, period: float, n_more: int = 3) -> Floats:
+    steps = period * np.arange(1, n_more + 1)
+    return np.concatenate([grid[0] - steps[::-1], grid, grid[-1] + steps])
+
+
+def volume_onsets(probe: Probe, train: Train, lock: Lock | None) -> tuple[Floats, bool]:
+    """Put the onsets at the markers, or at the first gradient if that comes before them.
+
+    Also says whether the markers came late.
+    """
+    period, n_times = train.period, probe.slope.size
+    grid = extended(train.grid, period)
+    template = average(probe, spread(train.grid), round(period))
+    if train.start > 0:
+        phase = train.start - train.grid[0]
+    elif train.silent_until < n_times:
+        phase = train.silent_until - train.grid[-1]
+    else:
+        phase = float(first_slice(template, probe.sfreq))
+    is_late = False
+    if lock is not None:
+        # A marker is on the first sample at or after its event.
+        marked = lock.phase_nearest(phase, period) - 0.5
+        lead = np.roll(template, -round(marked))[: round((phase - marked) % period)]
+        is_silent = lead @ lead < SILENT_SHARE * (template @ template)
+        is_just_before = -1 <= phase - marked <= _LEAD_SECONDS * probe.sfreq
+        is_unanchored = train.start == 0 and train.silent_until == n_times
+        is_late = not (is_just_before or is_silent or is_unanchored)
+        phase = phase if is_late else marked
+    onsets = grid + phase % period
+    latest = train.stop - _LEAD_SECONDS * probe.sfreq
+    if lock is not None and train.silent_until == n_times:
+        latest = max(latest, lock.true[-1] + marker_tolerance(probe.sfreq))
+    earliest = max(train.start - period + 1, -1) if is_late or lock else train.start - 1
+    if train.start > 0 and lock is not None:
+        earliest = max(train.start - period + _LEAD_SECONDS * probe.sfreq, -1)
+    return onsets[(onsets > earliest) & (onsets < min(latest, n_times - 1))], is_late
+
+
+def finish_run(
+    signal: Signal, probe: Probe, picks: Ints, train: Train, onsets: Floats, tr: float | None
+) -> Run | None:
+    """Refine the onsets and count the slices; None if too few volumes are whole."""
+    sfreq, n_times = probe.sfreq, signal.shape[1]
+    stop = max(train.stop, min(train.silent_until, math.ceil(onsets[-1] + train.period)))
+    whole = (onsets >= REACH) & (onsets + train.period <= min(stop + 1, n_times - REACH))
+    if whole.sum() < MIN_VOLUMES:
+        return None
+    refined = refine(signal, sfreq, onsets[whole], train.period, picks)
+    period = float(np.polyfit(np.arange(refined.size), refined - refined[0], 1)[0])
+    n_before, n_after = int(np.argmax(whole)), int(np.argmax(whole[::-1]))
+    onsets = extended(refined, period)[3 - n_before : 3 + refined.size + n_after]
+    template = average(probe, spread(refined), round(period))
+    nominal = nominal_period(period, sfreq, tr)
+    return Run(onsets, period, nominal, train.start, stop, *find_slices(template, period, sfreq))
+
+
+def nominal_period(period: float, sfreq: float, tr: float | None) -> float:
+    return sfreq * (tr or round(period / sfreq, 3) or period / sfreq)
+
+
+def run_at(signal: Signal, probe: Probe, picks: Ints, onsets: Floats, period: float) -> Run:
+    """A run with the volumes that a user gave, refined if the signal repeats with them."""
+    n_times, sfreq = signal.shape[1], probe.sfreq
+    span = max(math.ceil(onsets[0]), 0), min(math.ceil(onsets[-1] + period), n_times)
+    as_given = Run(onsets, period, nominal_period(period, sfreq, None), *span, 1, period)
+    whole = (onsets >= 0) & (onsets + period <= n_times)
+    if whole.sum() < MIN_VOLUMES:
+        return as_given
+    radius = round(marker_tolerance(sfreq))
+    grid = onsets[whole]
+    # Jitter blurs a mean, so the first template is one volume.
+    for sample in (grid[grid.size // 2 :][:1], None):
+        template = average(probe, spread(grid) if sample is None else sample, round(period))
+        matches = [match(probe, template, onset, radius) for onset in onsets[whole]]
+        holds = np.array([found.holds for found in matches])
+        if holds.sum() < max(0.5 * holds.size, MIN_VOLUMES):
+            return as_given
+        shifts = np.array([found.position for found in matches]) - onsets[whole]
+        grid = onsets[whole] + np.where(holds, shifts - shifts[holds].mean(), 0)
+    delay = round(_MAX_MARKER_DELAY * sfreq)
+    limits = max(span[0] - delay, 0), min(span[1] + delay, n_times)
+    train = Train(grid, period, *extent(probe, grid, period, limits))
+    coarse = onsets.copy()
+    coarse[whole] = grid
+    return finish_run(signal, probe, picks, train, coarse, None) or as_given

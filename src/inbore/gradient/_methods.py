@@ -1,0 +1,74 @@
+"""The table of gradient methods, which `remove`, the command and `compare` all read."""
+
+from collections.abc import Callable
+
+from numpy.typing import ArrayLike
+
+from inbore._arrays import Floats, as_positive
+from inbore._errors import InboreError
+from inbore._signal import Model, Signal, clean_array
+from inbore.gradient import aas, track
+from inbore.gradient._edges import mend_edges
+from inbore.timing._locate import locate, volumes_at
+from inbore.timing.volumes import Volumes
+
+METHODS: dict[str, Callable[[Signal, float, Volumes], Model]] = {
+    "track": track.fit,
+    "aas": aas.fit,
+}
+DEFAULT = "track"
+
+
+def remove(
+    data: ArrayLike,
+    sfreq: float,
+    volumes: Volumes | ArrayLike | None = None,
+    *,
+    method: str = DEFAULT,
+    out: Floats | None = None,
+) -> Floats:
+    """Remove the gradient artefact.
+
+    Parameters
+    ----------
+    data
+        ``(n_channels, n_times)`` or ``(n_times,)``, in any unit.
+    sfreq
+        The sampling rate in Hz.
+    volumes
+        The result of `inbore.timing.find_volumes`, or the volumes' onsets in samples, whose timing
+        is then refined. By default the volumes are found in the data.
+    method
+        ``"track"``, ``"aas"``, ``"pca"``, ``"anc"`` or ``"iva"``.
+    out
+        An array for the result, which may be `data`.
+
+    Returns
+    -------
+    The cleaned data, unfiltered and on the same time axis. Samples outside scanning are unchanged.
+    """
+    sfreq = as_positive(sfreq, "sfreq")
+    if method not in METHODS:
+        raise InboreError(f"There is no gradient method {method!r}. Use {', '.join(METHODS)}.")
+
+    def find_and_fit(signal: Signal) -> Model:
+        return fit(signal, sfreq, _as_volumes(signal, sfreq, volumes), method)
+
+    return clean_array(data, find_and_fit, out)
+
+
+def fit(signal: Signal, sfreq: float, volumes: Volumes, method: str) -> Model:
+    return mend_edges(signal, sfreq, volumes, METHODS[method](signal, sfreq, volumes))
+
+
+def _as_volumes(signal: Signal, sfreq: float, volumes: Volumes | ArrayLike | None) -> Volumes:
+    if volumes is None:
+        return locate(signal, sfreq, markers={})
+    if not isinstance(volumes, Volumes):
+        return volumes_at(signal, sfreq, volumes)
+    if volumes.runs[-1].stop > signal.shape[1]:
+        raise InboreError(
+            f"The volumes last until sample {volumes.runs[-1].stop}, but the data have "
+            f"{signal.shape[1]} samples. Find the volumes in these data."
+        )
+    return volumes

@@ -1,0 +1,53 @@
+"""Fourier series whose period is not a whole number of samples."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from inbore import _core
+from inbore._arrays import Floats
+
+Spectra: TypeAlias = NDArray[np.complexfloating[Any, Any]]
+
+
+def analyse(epochs: Floats, period: float, origin: int, overlap: int) -> Spectra:
+    """The harmonics below half the rate of epochs whose period starts at column `origin`.
+
+    The epochs' two ends are cross-faded over `overlap` samples on each side, which is exact for
+    anything that repeats.
+    """
+    t = np.arange(epochs.shape[1]) - origin
+    window = _rise(t / overlap) - _rise((t - period) / overlap)
+    return transform(epochs * (window / period), period, origin, int(np.ceil(period / 2)))
+
+
+def transform(rows: Floats, period: float, origin: int, n_harmonics: int) -> Spectra:
+    """The Fourier transform of `rows` at each harmonic, with time zero at column `origin`."""
+    phases = np.exp(2j * np.pi * np.arange(n_harmonics) * origin / period)
+    return np.asarray(_chirp_z(rows, n_harmonics, -1 / period) * phases)
+
+
+def synthesise(harmonics: Spectra | Floats, period: float, first: int, n: int) -> Floats:
+    """The waveforms at `n` samples from `first` on. The harmonic at 0 Hz is left out."""
+    k = np.arange(harmonics.shape[1])
+    moved = harmonics * (2 * (k > 0) * np.exp(2j * np.pi * k * first / period))
+    return np.ascontiguousarray(_chirp_z(moved, n, 1 / period).real)
+
+
+def _rise(t: Floats) -> Floats:
+    t = t.clip(-1, 1)
+    return np.asarray(0.5 + t / 2 + np.sin(np.pi * t) / (2 * np.pi))
+
+
+def _chirp_z(x: Spectra | Floats, n_out: int, step: float) -> Spectra:
+    """``out[:, k] = x @ exp(2j * pi * step * k * arange(n_in))``, as one convolution."""
+    n_in, workers = x.shape[1], _core.thread_count()
+    n_fft = fft.next_fast_len(n_in + n_out - 1)
+    chirp = np.exp(1j * np.pi * step * np.arange(max(n_in, n_out)) ** 2)
+    kernel = fft.fft(np.concatenate([chirp[n_in - 1 : 0 : -1], chirp[:n_out]]).conj(), n_fft)
+    spectra = fft.fft(x * chirp[:n_in], n_fft, workers=workers)
+    spectra *= kernel
+    sums = fft.ifft(spectra, overwrite_x=True, workers=workers)[:, n_in - 1 : n_in - 1 + n_out]
+    return np.asarray(sums * chirp[:n_out])

@@ -1,0 +1,63 @@
+"""How much of each shape there is on each channel, a segment at a time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from inbore._arrays import Floats
+from inbore._signal import BLOCK_SIZE, Signal
+from inbore.gradient.track._waves import Waves
+from inbore.timing._epochs import correlate
+
+_RIDGE = 1e-6
+# A burst may fill only the tenth of the spectrum that the shapes live in.
+_BURST_CONCENTRATION = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Measured:
+    """Noisy `weights`, ``(n_segments, n_channels, n_shapes)``.
+
+    Their precision is `information` (by segment and shape) times `calm` (by segment and channel).
+    """
+
+    weights: Floats
+    information: Floats
+    calm: Floats
+    first_centre: int
+
+
+def measure(
+    signal: Signal, template: Waves, shapes: Waves, taps: Floats, scale: Floats, size: int
+) -> Measured:
+    """Fit the shapes to what the template leaves, whitened, in segments of `size` samples."""
+    first, last = template.layout.span
+    n_segments = (last - first - taps.size + 1) // size
+    n_channels, n_shapes = signal.shape[0], len(shapes.epochs)
+    weights = np.empty((n_segments, n_channels, n_shapes), np.float32)
+    information = np.empty((n_segments, n_shapes), np.float32)
+    unexplained = np.empty((n_segments, n_channels), np.float32)
+    step = max(BLOCK_SIZE // (max(n_channels, n_shapes) * size), 1)
+    for j in range(0, n_segments, step):
+        at = slice(j, min(j + step, n_segments))
+        start, stop = first + j * size, first + at.stop * size + taps.size - 1
+        left = np.empty((n_channels, stop - start), signal.dtype)
+        template.subtract(signal.read(start, stop), start, left)
+        y, x = (
+            _segments(correlate(rows, taps), size) for rows in (left, shapes.render(start, stop))
+        )
+        gram = (x @ x.mT).astype(np.float64)
+        inverse = np.linalg.inv(gram + _RIDGE * size * np.eye(n_shapes))
+        products = (y @ x.mT).astype(np.float64)
+        fitted = products @ inverse
+        weights[at] = fitted * scale[:, None]
+        information[at] = 1 / np.diagonal(inverse, axis1=1, axis2=2)
+        unexplained[at] = (np.vecdot(y, y) - np.vecdot(fitted, products)) * scale**2
+    usual = np.median(unexplained, axis=0).clip(1e-10)
+    excess = (unexplained / usual - 1 - 3 * np.sqrt(2 / size)).clip(0)
+    calm = 1 / (1 + _BURST_CONCENTRATION * excess)
+    return Measured(weights, information, calm, first + (taps.size - 1) + size // 2)
+
+
+def _segments(rows: Floats, size: int) -> Floats:
+    return rows.reshape(len(rows), -1, size).transpose(1, 0, 2)

@@ -1,0 +1,118 @@
+"""The methods that need reference channels, as stages that clean a whole recording's rows."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from inbore._arrays import Floats, Ints
+from inbore._errors import InboreError, warn
+from inbore._signal import Model, Signal, read_padded
+from inbore.pulse._baseline import Baseline, centred, cut_evenly
+from inbore.pulse.drtse import InferenceModel
+from inbore.pulse.loops._regression import Filters, fit_filters
+
+# A model is tried on about this many of each second's samples.
+_N_PROBES = 250
+_N_NAMES_SHOWN = 6
+
+
+def fit_loops(signal: Signal, sfreq: float, *, eeg: Ints, references: Ints) -> Model:
+    """Regress the rows `eeg` on the rows `references`, which stay as they are."""
+    eeg = np.setdiff1d(eeg, references)
+    if not len(references):
+        raise InboreError("Regression on loops needs reference channels. Name the loops.")
+    if not eeg.size:
+        raise InboreError("Every EEG channel is named as a reference. Name only the loops.")
+    return _LoopStage(fit_filters(signal, sfreq, eeg, references), eeg, references)
+
+
+@dataclass(frozen=True, eq=False)
+class _LoopStage:
+    filters: Filters
+    eeg: Ints
+    references: Ints
+    works_in_place = True
+
+    def apply(self, signal: Signal, start: int, out: Floats) -> None:
+        reach, n_times = self.filters.reach, out.shape[1]
+        block = read_padded(signal, start - reach, start + n_times + reach)
+        out[...] = block[:, reach : reach + n_times]
+        self.filters.subtract(block[self.references], start, out, self.eeg)
+
+
+def drtse_stage(
+    signal: Signal, sfreq: float, *, model: InferenceModel, ch_names: Sequence[str], eeg: Ints
+) -> Model:
+    """Find the model's channels in a recording, and check that it does remove artefact there.
+
+    The insulated channels come out with nothing but their slow baseline.
+    """
+    rows = _match_channels(model, ch_names, eeg)
+    insulated = rows[model.insulated]
+    is_cleaned = np.isin(rows, [*eeg, *insulated])
+    targets, weights = rows[is_cleaned], model.weights[is_cleaned]
+
+    n_times = signal.shape[1]
+    means = []
+    before, after = np.zeros(signal.shape[0]), np.zeros(signal.shape[0])
+    for span in cut_evenly(n_times, round(n_times / sfreq)):
+        block = signal.read(*span)
+        means.append(block[insulated].mean(axis=1, dtype=np.float64))
+        x, _ = centred(block[:, :: max(block.shape[1] // _N_PROBES, 1)])
+        before += np.vecdot(x, x)
+        after[targets] += np.sum((x[targets] - weights @ x[insulated]) ** 2, axis=1)
+
+    if flat := [ch_names[row] for row in insulated if before[row] == 0]:
+        raise InboreError(
+            f"The model needs {_some(flat)} as insulated references, but they are flat in this "
+            "recording. Calibrate with only the insulated channels that work."
+        )
+    others = np.setdiff1d(targets, insulated)
+    if np.sum(after[others] > before[others]) > others.size / 2:
+        raise InboreError(
+            "The model makes most channels larger, so it does not describe this recording. Check "
+            "that it is for this cap and session, and that its channels were the insulated ones."
+        )
+    baseline = Baseline.from_means(means, n_times, sfreq)
+    return _DrtseStage(insulated, targets, weights.astype(signal.dtype), baseline)
+
+
+def _match_channels(model: InferenceModel, ch_names: Sequence[str], eeg: Ints) -> Ints:
+    """Return the recording's row for each of the model's channels, or -1."""
+    if model.ch_names is None:
+        if len(eeg) != len(model.weights):
+            raise InboreError(
+                f"The model has no channel names and is for a cap of {len(model.weights)}, but "
+                f"the recording has {len(eeg)} EEG channels. Fit it again with ch_names."
+            )
+        return np.asarray(eeg)
+    exact = {name: row for row, name in enumerate(ch_names)}
+    folded = {name.casefold(): row for name, row in exact.items()}
+    rows = np.array([exact.get(name, folded.get(name.casefold(), -1)) for name in model.ch_names])
+    if missing := [model.ch_names[row] for row in model.insulated if rows[row] < 0]:
+        raise InboreError(
+            f"The model is for another cap: the recording lacks its insulated channels "
+            f"{_some(missing)}. Make a model for this cap with `inbore calibrate`."
+        )
+    if unknown := [ch_names[row] for row in np.setdiff1d(eeg, rows)]:
+        warn(f"The model does not know {_some(unknown)}, so they keep their pulse artefact.")
+    return rows
+
+
+def _some(names: Sequence[str]) -> str:
+    n_more = len(names) - _N_NAMES_SHOWN
+    return ", ".join(names[:_N_NAMES_SHOWN]) + (f" and {n_more} more" if n_more > 0 else "")
+
+
+@dataclass(frozen=True, eq=False)
+class _DrtseStage:
+    insulated: Ints
+    targets: Ints
+    weights: Floats
+    baseline: Baseline
+    works_in_place = True
+
+    def apply(self, signal: Signal, start: int, out: Floats) -> None:
+        out[...] = signal.read(start, start + out.shape[1])
+        out[self.targets] -= self.weights @ self.baseline.remove(out[self.insulated], start)

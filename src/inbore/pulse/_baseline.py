@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from inbore._arrays import Floats, Ints
-from inbore._signal import Signal
+from inbore._arrays import Floats
 
 # Standard deviation of the smoothing, in seconds. Breathing is too quick to count as drift.
 _SMOOTHING = 5.0
@@ -35,18 +34,29 @@ class Baseline:
     levels: Floats
 
     @classmethod
-    def from_means(cls, means: list[Floats], n_times: int, sfreq: float) -> "Baseline":
-        """Smooth the channels' means over each piece of `cut_evenly`."""
-        length = n_times / len(means)
-        levels = gaussian_filter1d(np.stack(means, axis=1), _SMOOTHING * sfreq / length, axis=1)
-        return cls((np.arange(len(means)) + 0.5) * length, levels)
+    def fit(
+        cls, references: Floats, eeg: Floats, weights: Floats, n_times: int, sfreq: float
+    ) -> "Baseline":
+        """Find the references' baseline from the channels' means over the pieces of `cut_evenly`.
+
+        Slow change in the references counts as artefact, and not as baseline, as far as the EEG
+        shows what `weights` predict from it.
+        """
+        length = n_times / references.shape[1]
+        drift, shown = (
+            gaussian_filter1d(centred(means)[0], _SMOOTHING * sfreq / length, axis=1)
+            for means in (references, eeg)
+        )
+        sizes = np.linalg.norm(shown, axis=1, keepdims=True)
+        sizes[sizes == 0] = np.inf
+        predicted = weights @ drift / sizes
+        share = np.clip(np.vdot(predicted, shown / sizes) / (np.sum(predicted**2) or 1.0), 0, 1)
+        levels = references.mean(axis=1, keepdims=True) + (1 - share) * drift
+        return cls((np.arange(references.shape[1]) + 0.5) * length, levels)
 
     @classmethod
-    def of(cls, signal: Signal, sfreq: float, picks: Ints | None = None) -> "Baseline":
-        n_times = signal.shape[1]
-        seconds = cut_evenly(n_times, round(n_times / sfreq))
-        means = [signal.read(*span, picks).mean(axis=1, dtype=np.float64) for span in seconds]
-        return cls.from_means(means, n_times, sfreq)
+    def constant(cls, references: Floats) -> "Baseline":
+        return cls(np.zeros(1), references.mean(axis=1, dtype=np.float64, keepdims=True))
 
     def remove(self, stretch: Floats, start: int) -> Floats:
         """Return `stretch`, whose first sample is at `start`, without the baseline."""

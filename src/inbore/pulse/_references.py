@@ -53,29 +53,39 @@ def drtse_stage(
     is_cleaned = np.isin(rows, [*eeg, *insulated])
     targets, weights = rows[is_cleaned], model.weights[is_cleaned]
 
-    n_times = signal.shape[1]
-    means = []
-    before, after = np.zeros(signal.shape[0]), np.zeros(signal.shape[0])
-    for span in cut_evenly(n_times, round(n_times / sfreq)):
-        block = signal.read(*span)
-        means.append(block[insulated].mean(axis=1, dtype=np.float64))
-        x, _ = centred(block[:, :: max(block.shape[1] // _N_PROBES, 1)])
-        before += np.vecdot(x, x)
-        after[targets] += np.sum((x[targets] - weights @ x[insulated]) ** 2, axis=1)
-
+    means, before, after = _try_out(signal, sfreq, insulated, targets, weights)
     if flat := [ch_names[row] for row in insulated if before[row] == 0]:
         raise InboreError(
             f"The model needs {_some(flat)} as insulated references, but they are flat in this "
             "recording. Calibrate with only the insulated channels that work."
         )
-    others = np.setdiff1d(targets, insulated)
+    others = targets[~np.isin(targets, insulated)]
     if np.sum(after[others] > before[others]) > others.size / 2:
         raise InboreError(
             "The model makes most channels larger, so it does not describe this recording. Check "
             "that it is for this cap and session, and that its channels were the insulated ones."
         )
-    baseline = Baseline.from_means(means, n_times, sfreq)
+    slow_weights = weights[np.isin(targets, others)]
+    baseline = Baseline.fit(means[insulated], means[others], slow_weights, signal.shape[1], sfreq)
     return _DrtseStage(insulated, targets, weights.astype(signal.dtype), baseline)
+
+
+def _try_out(
+    signal: Signal, sfreq: float, insulated: Ints, targets: Ints, weights: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """Return each row's mean in each second, and its energy before and after subtraction."""
+    n_channels, n_times = signal.shape
+    means = []
+    before, after = np.zeros(n_channels), np.zeros(n_channels)
+    for span in cut_evenly(n_times, round(n_times / sfreq)):
+        block = signal.read(*span)
+        x, mean = centred(block[:, :: max(block.shape[1] // _N_PROBES, 1)])
+        means.append(mean)
+        # Every second gets the same say, so that an uncleaned scan cannot take over.
+        x /= np.linalg.norm(x[targets]) or 1.0
+        before += np.vecdot(x, x)
+        after[targets] += np.sum((x[targets] - weights @ x[insulated]) ** 2, axis=1)
+    return np.transpose(means), before, after
 
 
 def _match_channels(model: InferenceModel, ch_names: Sequence[str], eeg: Ints) -> Ints:

@@ -79,7 +79,7 @@ def fit(
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LoopModel:
-    """Fixed filters from the references to the EEG.
+    """Fixed filters from the references, less their means, to the EEG.
 
     Attributes
     ----------
@@ -115,8 +115,10 @@ class LoopModel:
                 f"The model is for {n_channels} channels and {n_references} references, not "
                 f"{signal.shape[0]} and {len(loops)}. Pass those that it was fitted to."
             )
-        baseline = Baseline.of(ArraySignal(loops), self.sfreq)
-        return _Subtraction(Filters(self.lags, baseline, self.weights.reshape(n_channels, -1)), loops)
+        baseline = Baseline.constant(loops)
+        return _Subtraction(
+            Filters(self.lags, baseline, self.weights.reshape(n_channels, -1)), loops
+        )
 
     def __repr__(self) -> str:
         n_channels, n_references, n_lags = self.weights.shape

@@ -44,7 +44,7 @@ def choose_lags(sfreq: float, max_lag: float, n_references: int) -> Ints:
 
 
 def lagged(padded: Floats, lags: Ints, step: int = 1) -> Floats:
-    """Stack each row of `padded`, which has ``lags[-1]`` extra samples at both ends, at each lag."""
+    """Stack each row at each lag. `padded` has ``lags[-1]`` extra samples at both ends."""
     reach = lags[-1]
     stop = padded.shape[1] - reach
     copies = np.stack([padded[:, reach - lag : stop - lag : step] for lag in lags], axis=1)
@@ -109,15 +109,15 @@ class _Problem:
     lags: Ints
 
     def read(self, start: int, stop: int) -> tuple[Floats, Floats, Floats]:
-        """Return a segment's features and targets, ready to fit, and its references' means."""
+        """Return a segment's features and targets, ready to fit, and the means taken from both."""
         step = max(int(_LAG_STEP * self.sfreq), 1)
         reach = int(self.lags[-1])
         block = read_padded(self.signal, start - reach, stop + reach)
         x, means = centred(block[self.references])
-        y, _ = centred(block[self.eeg, reach : block.shape[1] - reach : step])
+        y, eeg_means = centred(block[self.eeg, reach : block.shape[1] - reach : step])
         # Every segment gets the same say, so that a jolt or an uncleaned scan cannot take over.
         size = np.sqrt(np.mean(x**2) + np.mean(y**2)) or 1.0
-        return lagged(x / size, self.lags, step), y / size, means
+        return lagged(x / size, self.lags, step), y / size, np.concatenate([means, eeg_means])
 
 
 def fit_filters(
@@ -140,10 +140,13 @@ def fit_filters(
     if window is not None and as_positive(window, "window") * sfreq < 2 * needed:
         raise InboreError(f"window must be at least {2 * needed / sfreq:g} s, not {window:g}.")
     problem = _Problem(signal, sfreq, eeg, references, choose_lags(sfreq, max_lag, len(references)))
-    folds, baseline = _gather(problem)
+    folds, means = _gather(problem)
     scales = _equalising_scales(total(folds), len(references))
     folds = [fold.scaled(scales) for fold in folds]
     overall = cross_validated_ridge(folds).T * scales
+    slow_weights = overall.reshape(len(eeg), len(references), -1).sum(axis=2)
+    reference_means, eeg_means = np.split(means, [len(references)])
+    baseline = Baseline.fit(reference_means, eeg_means, slow_weights, n_times, sfreq)
     n_hops = 0 if window is None else round(2 * n_times / (window * sfreq))
     if n_hops < 2:
         return Filters(problem.lags, baseline, overall)
@@ -151,11 +154,13 @@ def fit_filters(
     hops = cut_evenly(n_times, n_hops)
     changes = list(_fit_changes(problem, hops, overall, directions))
     knots = np.array([0, *(stop for _, stop in hops)])
-    return Filters(problem.lags, baseline, overall, Changes(knots, directions.astype(signal.dtype), changes))
+    return Filters(
+        problem.lags, baseline, overall, Changes(knots, directions.astype(signal.dtype), changes)
+    )
 
 
-def _gather(problem: _Problem) -> tuple[list[Moments], Baseline]:
-    """Deal the recording's segments out to the folds, in one pass."""
+def _gather(problem: _Problem) -> tuple[list[Moments], Floats]:
+    """Deal the recording's segments out to the folds, and note their means, in one pass."""
     n_times = problem.signal.shape[1]
     length = max(_SEGMENT * problem.sfreq, _MIN_SAMPLES)
     folds: list[Moments] = []
@@ -167,7 +172,7 @@ def _gather(problem: _Problem) -> tuple[list[Moments], Baseline]:
             folds.append(Moments.of(x, y))
         else:
             folds[i % _N_FOLDS] += Moments.of(x, y)
-    return folds, Baseline.from_means(means, n_times, problem.sfreq)
+    return folds, np.transpose(means)
 
 
 def _equalising_scales(moments: Moments, n_references: int) -> Floats:

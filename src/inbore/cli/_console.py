@@ -28,10 +28,12 @@ def progress_display(*, quiet: bool = False) -> Iterator[Callable[[str, float], 
 class _Progress:
     def __init__(self) -> None:
         self._is_terminal = sys.stderr.isatty()
-        self._due = time.monotonic() + (_BAR_AFTER if self._is_terminal else _LINE_EVERY)
+        self._due: float | None = None
         self._bar: Any = None
 
     def show(self, step: str, share: float) -> None:
+        if self._due is None:
+            self._due = time.monotonic() + (_BAR_AFTER if self._is_terminal else _LINE_EVERY)
         if time.monotonic() < self._due:
             return
         if not self._is_terminal:

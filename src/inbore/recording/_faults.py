@@ -56,8 +56,8 @@ class Faults:
     gaps: tuple[Gaps, ...]
 
 
-def find_faults(recording: Recording, signal: Signal) -> Faults:
-    """Examine `signal`, which holds the samples of `recording`."""
+def find_faults(recording: Recording) -> Faults:
+    signal = recording.signal
     n_channels, n_times = signal.shape
     cell = max(round(_CELL * recording.sfreq), _MIN_CELL)
     # Triggers and slow sensors rest at one value, or at their limits, with nothing wrong.
@@ -113,7 +113,7 @@ def _is_limit(highs: Floats) -> bool:
     highs = highs[np.isfinite(highs)]
     top = highs.max(initial=-np.inf)
     runners_up = highs == highs.max(initial=-np.inf, where=highs < top)
-    least = max(_MIN_CLIPPED_CELLS, _MIN_CLIPPED_RATIO * np.count_nonzero(runners_up))
+    least = max(_MIN_CLIPPED_CELLS, _MIN_CLIPPED_RATIO * int(np.count_nonzero(runners_up)))
     return bool(np.count_nonzero(highs == top) >= least)
 
 

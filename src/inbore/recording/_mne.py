@@ -1,5 +1,6 @@
 """Between recordings and MNE's `Raw`. Importing this takes a second, so do it only when needed."""
 
+import re
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -27,6 +28,7 @@ _NO_UNIT = "n/a"
 # Besides voltages, MNE rescales these units, and only when it reads BrainVision.
 _BRAINVISION_FACTORS = {"µS": 1e-6, "uS": 1e-6}
 _UNIT_NAMES = {FIFF.FIFF_UNIT_T: "T", FIFF.FIFF_UNIT_T_M: "T/m", FIFF.FIFF_UNIT_CEL: "C"}
+_HARMLESS = re.compile("naming conventions|Not setting position|Data will be preloaded")
 _FIF_BUFFER = 2.0  # seconds
 
 
@@ -36,7 +38,7 @@ def read_with_mne(path: Path) -> Recording:
         raw = mne.io.read_raw(path, verbose="warning")
     for warning in caught:
         text = " ".join(str(warning.message).split())
-        if warning.category is RuntimeWarning and "naming conventions" not in text:
+        if warning.category is RuntimeWarning and not _HARMLESS.search(text):
             warn(f"{path.name}: {text}")
     recording = from_raw(raw, name=path.name)
     return replace(recording, files=(path, *recording.files))
@@ -157,7 +159,7 @@ def _channels(raw: Any) -> Iterator[Channel]:
     for entry, kind in zip(raw.info["chs"], raw.get_channel_types(), strict=True):
         name = entry["ch_name"]
         unit = standard_unit(stated_units.get(name, ""))
-        if kind == "stim":
+        if kind == "stim" or (unit == _NO_UNIT and kind_of(name, unit, kind) == "stim"):
             unit = _NO_UNIT
         elif unit in _BRAINVISION_FACTORS and entry["unit"] != FIFF.FIFF_UNIT_V:
             unit = "S"

@@ -10,18 +10,20 @@ from pathlib import Path
 
 _PREFIX = ".partial-"
 _TOKEN_BYTES = 4
+_IN_USE = "in-use"  # in a folder that holds the only whole copy of an output
 
 
 @contextmanager
 def staging_folder(target: Path) -> Iterator[Path]:
     """Give a hidden folder beside `target`, in which to write it under its final name."""
-    folder = target.with_name(f"{_PREFIX}{secrets.token_hex(_TOKEN_BYTES)}-{target.stem}")
+    folder = target.with_name(f"{_PREFIX}{secrets.token_hex(_TOKEN_BYTES)}-{_label(target.name)}")
     folder.mkdir()
     try:
         with _locked(folder):
             yield folder
     finally:
-        shutil.rmtree(folder, ignore_errors=True)
+        if not (folder / _IN_USE).exists():
+            shutil.rmtree(folder, ignore_errors=True)
 
 
 def publish(
@@ -51,8 +53,14 @@ def publish(
     moves.append((folder / main, home / main))
     if (folder / summary).exists():
         moves.append((folder / summary, home / summary))
-    _move_all(moves)
-    _sweep(home, Path(main).stem)
+    (folder / _IN_USE).touch()
+    _move_all([*moves, (None, folder / _IN_USE)])
+    _sweep(home, _label(main))
+
+
+def _label(name: str) -> str:
+    """Keep a search for recordings from finding the folder."""
+    return name.replace(".", "_")
 
 
 def _second_name(path: Path) -> Path:
@@ -84,10 +92,10 @@ def _move(source: Path | None, target: Path) -> None:
         source.replace(target)
 
 
-def _sweep(home: Path, stem: str) -> None:
+def _sweep(home: Path, label: str) -> None:
     """Remove the folders of killed runs with the same output. A live run holds a lock on its."""
     for folder in home.glob(f"{_PREFIX}{'[0-9a-f]' * 2 * _TOKEN_BYTES}-*"):
-        if folder.name.split("-", 2)[2] == stem and folder.is_dir():
+        if folder.name.split("-", 2)[2] == label and folder.is_dir():
             with suppress(OSError), _locked(folder) as is_ours:
                 if is_ours:
                     shutil.rmtree(folder)

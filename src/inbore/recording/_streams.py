@@ -89,6 +89,7 @@ def candidates(streams: Streams, sfreq: float, n_times: int) -> dict[str, Floats
             not (is_scanner_name(name) and is_steady),
             not _SURELY.search(plain(name)),
             is_endless,
+            plain(name).endswith("off"),
             seconds < _SHORTEST_TR,
             -samples.size,
         )

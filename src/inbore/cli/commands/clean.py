@@ -1,0 +1,36 @@
+"""Remove the gradient and pulse artefacts from a recording.
+
+The output keeps the input's rate, length and markers, and is not filtered. A summary is written
+beside it, as OUT.json.
+"""
+
+import argparse
+
+from inbore.cli._arguments import add_cleaning_arguments, cleaning_options
+from inbore.cli._console import progress_display
+from inbore.recording import clean_file
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "source", metavar="IN", help=".vhdr, .edf, .bdf, .set, .fif or any that MNE reads"
+    )
+    parser.add_argument(
+        "-o", "--output", metavar="OUT", required=True, help=".vhdr, .fif, .edf or .set"
+    )
+    parser.add_argument("--overwrite", action="store_true", help="replace an earlier output")
+    parser.add_argument("-q", "--quiet", action="store_true", help="print only warnings and errors")
+    add_cleaning_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    with progress_display(quiet=args.quiet) as progress:
+        summary = clean_file(
+            args.source,
+            args.output,
+            overwrite=args.overwrite,
+            progress=progress,
+            **cleaning_options(args),
+        )
+    if not args.quiet:
+        print(f"{summary}\nWrote {args.output} and its summary, {args.output}.json")

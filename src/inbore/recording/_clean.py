@@ -1,0 +1,156 @@
+"""The two ways to clean a whole recording: as an MNE object, and from file to file."""
+
+import os
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
+
+from inbore._signal import blocks
+from inbore.recording._options import DEFAULT_GRADIENT, DEFAULT_PULSE, DEFAULT_SYNC, NONE, Options
+from inbore.recording._pipeline import fit, shared_threads
+from inbore.recording._read import read_recording
+from inbore.recording._write import check_target
+from inbore.recording.summary import Summary
+
+if TYPE_CHECKING:
+    from mne.io import BaseRaw
+
+
+def clean(
+    raw: "BaseRaw",
+    *,
+    gradient: str | None = DEFAULT_GRADIENT,
+    pulse: str | None = DEFAULT_PULSE,
+    sync: str | None = DEFAULT_SYNC,
+    marker: str | None = None,
+    tr: float | None = None,
+    ecg: str | None = None,
+    picks: str | Sequence[str | int] | None = None,
+    loops: str | Sequence[str | int] | None = None,
+    model: Any = None,
+    bridge_gaps: bool = False,
+) -> "BaseRaw":
+    """Remove the gradient and pulse artefacts from an MNE recording.
+
+    Parameters
+    ----------
+    raw
+        The recording at the rate it was made, loaded or not. It is not changed.
+    gradient
+        A method of `inbore.gradient.remove`, or ``"none"``.
+    pulse
+        A method of `inbore.pulse.remove`, ``"loops"``, ``"drtse"`` or ``"none"``.
+    sync
+        How to time the volumes to a fraction of a sample: ``"auto"``, ``"lasv"``, ``"resync"``
+        or ``"none"``.
+    marker
+        The scanner's marker, in any case and spacing, or a stimulus channel. By default it is
+        recognised, and if there is none the volumes are found in the signal.
+    tr
+        The scanner's nominal repetition time in seconds. Seldom needed.
+    ecg
+        The ECG channel, if its type or name does not say so.
+    picks
+        The channels to clean, by name, type or index; the rest pass unchanged. By default all
+        but stimulus channels lose the gradient artefact, and the EEG also the pulse artefact.
+    loops
+        The reference loops, if their names (such as ``CWL1``) do not say so.
+    model
+        For ``pulse="drtse"``: a model from `inbore.pulse.drtse.fit`, or the path of a saved one.
+    bridge_gaps
+        Clean around stretches of NaN, which stay NaN, rather than refuse them.
+
+    Returns
+    -------
+    mne.io.Raw
+        A loaded copy with the same rate and length. Its annotations gain ``inbore/Volume``,
+        ``inbore/Dummy`` and ``inbore/Heartbeat``, and ``BAD_`` spans for what cannot be cleaned.
+
+    Examples
+    --------
+    >>> raw = mne.io.read_raw("rest.vhdr")  # doctest: +SKIP
+    >>> cleaned = inbore.clean(raw)  # doctest: +SKIP
+    """
+    from inbore.recording._mne import annotate, from_raw, si_factors
+
+    options = Options(
+        gradient=gradient or NONE,
+        pulse=pulse or NONE,
+        sync=sync or NONE,
+        marker=marker,
+        tr=tr,
+        ecg=ecg,
+        picks=picks,
+        loops=loops,
+        model=model,
+        bridge_gaps=bridge_gaps,
+    )
+    recording = from_raw(raw)
+    cleaning = fit(recording, options)
+    result = raw.copy().load_data(verbose="error")
+    source, cleaned, factors = recording.signal, cleaning.output.signal, si_factors(recording)
+    with shared_threads():
+        for start, stop in blocks(source):
+            # Applying only the change keeps every digit of the samples that stay as they are.
+            change = cleaned.read(start, stop) - source.read(start, stop)
+            result._data[:, start:stop] += change * factors
+    annotate(result, cleaning.added)
+    return result
+
+
+def clean_file(
+    source: str | os.PathLike[str],
+    target: str | os.PathLike[str],
+    *,
+    gradient: str | None = DEFAULT_GRADIENT,
+    pulse: str | None = DEFAULT_PULSE,
+    sync: str | None = DEFAULT_SYNC,
+    marker: str | None = None,
+    tr: float | None = None,
+    ecg: str | None = None,
+    picks: str | Sequence[str | int] | None = None,
+    loops: str | Sequence[str | int] | None = None,
+    model: Any = None,
+    bridge_gaps: bool = False,
+    sfreq: float | None = None,
+    overwrite: bool = False,
+    progress: Callable[[str, float], None] | None = None,
+) -> Summary:
+    """Clean a recording from file to file, a block at a time.
+
+    Parameters
+    ----------
+    source
+        Any recording that MNE reads.
+    target
+        Ends in ``.vhdr``, ``.fif``, ``.edf`` or ``.set``. It appears only when it is complete,
+        with the summary beside it as ``<target>.json``.
+    gradient, pulse, sync, marker, tr, ecg, picks, loops, model, bridge_gaps
+        As for `inbore.clean`.
+    sfreq
+        A lower rate for the output, in Hz.
+    overwrite
+        Replace an earlier output. The input is never replaced.
+    progress
+        Called often with the name of the current step and how far it has come, from 0 to 1.
+
+    Returns
+    -------
+    inbore.recording.Summary
+        What was found and done.
+    """
+    options = Options(
+        gradient=gradient or NONE,
+        pulse=pulse or NONE,
+        sync=sync or NONE,
+        marker=marker,
+        tr=tr,
+        ecg=ecg,
+        picks=picks,
+        loops=loops,
+        model=model,
+        bridge_gaps=bridge_gaps,
+        sfreq=sfreq,
+    )
+    recording = read_recording(source)
+    check_target(target, recording.files, overwrite=overwrite)
+    return fit(recording, options, progress).write(target, overwrite=overwrite)

@@ -1,0 +1,71 @@
+"""The demonstration: a simulated recording goes through the same steps as a user's file."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from inbore._arrays import Floats
+from inbore._errors import InboreError
+from inbore._files import atomic_path
+from inbore.evaluate import simulate
+from inbore.recording._demo_figure import draw_demo
+from inbore.recording._options import Options
+from inbore.recording._pipeline import fit
+from inbore.recording._progress import Report
+from inbore.recording._read import read_recording
+from inbore.recording._simulated import as_recording
+from inbore.recording._write import check_outputs, check_target, write_recording
+from inbore.recording.summary import Summary
+
+_BAND = (1.0, 100.0)  # Hz
+
+
+@dataclass(frozen=True)
+class Demo:
+    source: Path
+    target: Path
+    figure: Path
+    summary: Summary
+    error_before: float
+    error_after: float
+
+
+def run_demo(folder: Path, *, overwrite: bool, progress: Report | None = None) -> Demo:
+    source, target = folder / "recorded.vhdr", folder / "clean.vhdr"
+    figure = folder / "before-after.png"
+    if folder.is_file():
+        raise InboreError(f"{folder} is a file. Name a folder for the demo.")
+    folder.mkdir(parents=True, exist_ok=True)
+    for path in (source, target):
+        check_target(path, [], overwrite=overwrite)
+    check_outputs([figure], [], overwrite=overwrite)
+
+    truth = simulate(
+        n_channels=19,
+        n_volumes=60,
+        n_dummies=2,
+        clock_ppm=12.0,
+        drift=0.01,
+        heart_rate=66,
+        rest=4.0,
+        dtype=np.float32,
+    )
+    write_recording(as_recording(truth), source, overwrite=overwrite)
+    cleaning = fit(read_recording(source), Options(), progress)
+    summary = cleaning.write(target, overwrite=overwrite)
+
+    n_times, eeg = truth.data.shape[1], cleaning.survey.roles.eeg
+    cleaned = read_recording(target).signal.read(0, n_times)
+    with atomic_path(figure) as path:
+        draw_demo(truth, cleaning.without_gradient.read(0, n_times), cleaned).savefig(path)
+    run = cleaning.survey.volumes.runs[0]
+    brain, *results = (x[eeg, run.start : run.stop] for x in (truth.brain, truth.data, cleaned))
+    errors = (_band_rms(x - brain, truth.sfreq) / _band_rms(brain, truth.sfreq) for x in results)
+    return Demo(source, target, figure, summary, *errors)
+
+
+def _band_rms(data: Floats, sfreq: float) -> float:
+    hz = np.fft.rfftfreq(data.shape[1], 1 / sfreq)
+    band = (hz >= _BAND[0]) & (hz <= _BAND[1])
+    return float(np.linalg.norm(np.fft.rfft(data)[:, band]))

@@ -70,7 +70,7 @@ def resting_eeg(
 def _on_head(polar: Floats, azimuth: Floats) -> Floats:
     ring = np.sin(polar)
     right, forward = ring * np.sin(azimuth), ring * np.cos(azimuth)
-    return HEAD_RADIUS * np.column_stack([right, forward, np.cos(polar)])
+    return np.asarray(HEAD_RADIUS * np.column_stack([right, forward, np.cos(polar)]))
 
 
 def _rhythms(

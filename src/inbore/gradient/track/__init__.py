@@ -15,7 +15,7 @@ from inbore.gradient.track._aliases import fit_aliases, has_aliases
 from inbore.gradient.track._denoise import denoise
 from inbore.gradient.track._harmonics import synthesise
 from inbore.gradient.track._shapes import principal_shapes
-from inbore.gradient.track._template import OVERLAP, Template, fit_template
+from inbore.gradient.track._template import OVERLAP, Template, fit_template, resting_level
 from inbore.gradient.track._waves import Waves
 from inbore.gradient.track._weights import measure
 from inbore.timing._epochs import REACH
@@ -68,6 +68,7 @@ def _fit_run(signal: Signal, sfreq: float, run: Run) -> _Tracked:
     layout = Layout.of_run(run, signal.shape[1], margin=OVERLAP + REACH + 5)
     template = fit_template(signal, sfreq, run, layout)
     epochs = synthesise(template.harmonics, layout.period, -layout.margin, layout.length)
+    epochs -= resting_level(epochs, sfreq)
     waves = Waves(layout, epochs.astype(signal.dtype))
     if has_aliases(template, layout):
         waves = replace(waves, aliases=fit_aliases(signal, waves))

@@ -21,6 +21,10 @@ _IMAGES = (0, -1, 1, -2)
 _SHIFT_IS_TRUE_BELOW = 0.33
 _WORTH_FITTING = 0.3
 _BATCH = 16
+_N_CONTRASTS = 6
+# With so many terms, the usual threshold would let brain signal through by chance.
+_CAUTION = 1.7
+_INSET = REACH + 2
 
 
 def has_aliases(template: Template, layout: Layout) -> bool:
@@ -48,9 +52,6 @@ def fit_aliases(signal: Signal, waves: Waves) -> Aliases | None:
     terms = fft.irfft(spectra, _fft_length(layout))[..., : layout.length - 2 * _INSET]
     first = origins - layout.margin + _INSET
     return Aliases(terms.astype(signal.dtype), mixture.astype(signal.dtype), first)
-
-
-_INSET = REACH + 2
 
 
 def _fft_length(layout: Layout) -> int:
@@ -90,7 +91,9 @@ def _regress(
     layout, (n_volumes, n_terms) = waves.layout, mixture.shape
     n_channels, length = signal.shape[0], layout.length - 2 * _INSET
     # Contrasts that no polynomial explains hold noise alone.
-    random = np.random.default_rng(0).normal(size=(n_volumes, min(4, n_volumes - n_terms)))
+    random = np.random.default_rng(0).normal(
+        size=(n_volumes, min(_N_CONTRASTS, n_volumes - n_terms))
+    )
     contrasts = np.linalg.qr(np.hstack([mixture, random]))[0][:, n_terms:]
     weights = np.hstack([mixture, contrasts]).astype(signal.dtype)
     sums = np.zeros((weights.shape[1], n_channels * length), signal.dtype)
@@ -101,14 +104,15 @@ def _regress(
             start = int(origins[v]) - layout.margin + _INSET
             data = signal.read(start, start + length)
             subtract_waveform(data, waves.epochs, _INSET - fractions[v], row)
-            row -= row[:, :1].copy()
+            row -= row.mean(axis=1, keepdims=True)
         sums += weights[first : batch.stop].T @ left[: len(batch)].reshape(len(batch), -1)
     rows = sums.reshape(-1, n_channels, length)
-    rows -= np.linspace(0, 1, length, dtype=rows.dtype) * rows[..., -1:]
+    ramp = np.linspace(-1, 1, length, dtype=rows.dtype)
+    rows -= (rows @ ramp / (ramp @ ramp))[..., None] * ramp
     edge = np.minimum(np.arange(length), np.arange(length)[::-1]) + 0.5
     rows *= (np.sin(np.pi / 2 * np.minimum(edge / OVERLAP, 1)) ** 2).astype(rows.dtype)
     spectra = fft.rfft(rows, _fft_length(layout))
-    noise = smooth(np.mean(abs(spectra[n_terms:]).astype(float) ** 2, axis=0), 3)
+    noise = smooth(np.mean(abs(spectra[n_terms:]).astype(float) ** 2, axis=0), 2)
     return spectra[:n_terms], noise + 1e-12 * noise.max() + 1e-200
 
 
@@ -126,6 +130,6 @@ def _shrink(spectra: np.ndarray, noise: Floats, fractions: Floats, mixture: Floa
         basis = np.linalg.qr(patterns, mode="complete")[0].astype(spectra.dtype)
         parts = np.tensordot(basis.conj().T, spectra[..., at], 1)
         for part in parts:
-            part *= wiener_gain(abs(part).astype(float) ** 2, noise[:, at])
+            part *= wiener_gain(abs(part).astype(float) ** 2, _CAUTION * noise[:, at])
         out[..., at] = np.tensordot(basis, parts, 1).transpose(1, 0, 2)
     return out

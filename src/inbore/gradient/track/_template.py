@@ -10,7 +10,7 @@ from inbore._signal import Signal
 from inbore.gradient._layout import Layout
 from inbore.gradient.track._harmonics import Spectra, analyse, synthesise, transform
 from inbore.gradient.track._shrink import smooth, wiener_gain
-from inbore.timing._epochs import add_epochs
+from inbore.timing._epochs import add_epochs, correlate
 from inbore.timing.volumes import Run
 
 OVERLAP = 12
@@ -18,6 +18,10 @@ _N_GROUPS = 8
 _ROUNDING = 1e-7
 _RING_SECONDS = 0.06
 _MIN_SLICES = 4
+_SLOW_LATITUDE = 4.0
+# Smoothing over this long hides the read-out train, which swings evenly about the resting level.
+_READOUT_SECONDS = 0.006
+_FLAT = 0.1
 _MAX_SLICE_SAMPLES = 4096
 
 
@@ -45,7 +49,41 @@ def fit_template(signal: Signal, sfreq: float, run: Run, layout: Layout) -> Temp
     in_mean = noise / onsets.size
     slices = _slice_model(harmonics, wiener_gain(power, in_mean) * power, in_mean, run, sfreq)
     rest = harmonics - slices
-    return Template(slices + wiener_gain(abs(rest) ** 2, in_mean) * rest, noise)
+    gain = wiener_gain(abs(rest) ** 2, in_mean)
+    if slices.any():
+        gain *= _plausible(abs(rest) ** 2, noise, round(run.period / run.slice_period))
+    return Template(slices + gain * rest, noise)
+
+
+def _plausible(power: Floats, noise: Floats, first_line: int) -> Floats:
+    """A gain against slow rhythms, such as the heart's, that fall in step with the volumes.
+
+    Below the first slice harmonic the artefact fades, so what is there should be no larger than
+    what is above it, unless it rivals the whole `noise` of one volume.
+    """
+    gain = np.ones_like(power)
+    slow = slice(int(0.9 * first_line))
+    above = power[:, slow.stop : 4 * first_line].max(axis=1, keepdims=True, initial=0)
+    ceiling = _SLOW_LATITUDE * above * (np.arange(slow.stop) / first_line) ** 2
+    doubtful = (power[:, slow] > ceiling) & (power[:, slow] < noise[:, slow])
+    np.divide(ceiling, power[:, slow], out=gain[:, slow], where=doubtful)
+    return gain
+
+
+def resting_level(epochs: Floats, sfreq: float) -> Floats:
+    """The value that each zero-mean template has while the artefact rests, or 0 if it never does.
+
+    Rectified radio pulses give the artefact a mean of its own. Left in, it would be a step at each
+    end of the run.
+    """
+    window = np.hanning(2 * round(_READOUT_SECONDS * sfreq / 2) + 3)
+    slow = correlate(epochs, window / window.sum())
+    size = slow.std(axis=1, keepdims=True) + 1e-200
+    activity = correlate(np.mean((np.diff(slow) / size) ** 2, axis=0, keepdims=True), window)[0]
+    resting = slow[:, np.argsort(activity)[: max(activity.size // 4, 1)] + window.size // 2]
+    level = np.median(resting, axis=1, keepdims=True)
+    is_flat = np.median(np.std(resting, axis=1, keepdims=True) / size) < _FLAT
+    return np.asarray(level * is_flat)
 
 
 def _mean_and_noise(signal: Signal, layout: Layout, onsets: Floats) -> tuple[Floats, Floats]:

@@ -107,6 +107,19 @@ def test_resync_ignores_a_step_and_a_bad_volume():
     np.testing.assert_allclose(fit.errors[:18], 11.3e-6 * 5000 * np.arange(18), atol=0.01)
 
 
+@both
+def test_electrode_drift_does_not_matter(estimate):
+    x = one_run(clock_ppm=11.3)[0]
+    assert estimate(x + np.linspace(0, 3e4, x.size), 5000).ppm == pytest.approx(11.3, abs=0.02)
+
+
+def test_resync_times_each_volume_of_a_wandering_clock():
+    recording = simulate(n_channels=1, sfreq=2500, n_volumes=80, rest=0, clock_ppm=50, wander=30)
+    errors = resync.estimate(recording.data, 5000).errors
+    middles = (recording.onsets[:-1] + recording.onsets[1:]) / 2
+    assert np.ptp(errors[:79] - (middles - 5000 * np.arange(79))) < 0.02
+
+
 def test_diagnostics_show_the_gain_and_can_be_drawn():
     from matplotlib import pyplot as plt
 

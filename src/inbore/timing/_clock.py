@@ -8,6 +8,7 @@ import numpy as np
 import scipy.fft
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
+from scipy.ndimage import uniform_filter1d
 
 from inbore._arrays import (
     Floats,
@@ -20,6 +21,7 @@ from inbore._arrays import (
 )
 from inbore._core import clock as kernels
 from inbore._errors import InboreError
+from inbore.timing._repeats import parabola_top
 from inbore.timing._spacing import MIN_VOLUMES
 
 MAX_ERROR = 250e-6  # how far from 1 the clock ratio is looked for
@@ -27,7 +29,7 @@ MAX_ERROR = 250e-6  # how far from 1 the clock ratio is looked for
 _MAX_RATIO = 10.0
 _MIN_PERIOD = 8  # samples
 _PROBE_VOLUMES = 16
-_MAX_PAIRS = 24
+_MAX_PAIRS = 16
 _LAG_GROWTH = 4
 _STEPS_PER_SAMPLE = 8
 # The mean of K unrelated segments keeps 1/K of their variance; an artefact must leave more.
@@ -108,17 +110,17 @@ def as_period(period: float, n_times: int, h: float, at_least: int) -> float:
 
 
 def first_guess(data: ArrayLike, period: float, channel: int | None) -> tuple[Floats, ClockFit]:
-    """Check a run; return one channel of it, and a ratio that lines up all of its volumes."""
+    """Check a run; return one channel, its drift gone, and a ratio that lines up its volumes."""
     data = as_channels(data)
     period = as_period(period, data.shape[1], 1, MIN_VOLUMES)
     if channel is not None and as_count(channel, "channel", at_least=0) >= len(data):
         raise InboreError(f"channel is {channel}, but the data have only {len(data)} channels.")
-    if channel is None:
-        h = _ratio_by_autocorrelation(data[_best_at_any_ratio(data, period)], period)
-        channel = strongest_artefact(data, h, period)
-    else:
-        h = _ratio_by_autocorrelation(data[channel], period)
-    x = data[channel]
+    first = _best_at_any_ratio(data, period) if channel is None else channel
+    x = _without_drift(data[first], period)
+    h = _ratio_by_autocorrelation(x, period)
+    channel = strongest_artefact(data, h, period) if channel is None else channel
+    if channel != first:
+        x = _without_drift(data[channel], period)
     n_segments = count_segments(x.size, h, period)
     if n_segments < 2 or n_segments * _artefact_ratio(x[None], h, period)[0] <= _MIN_EXCESS:
         raise InboreError(
@@ -130,7 +132,7 @@ def first_guess(data: ArrayLike, period: float, channel: int | None) -> tuple[Fl
 
 def strongest_artefact(data: Floats, h: float, period: float) -> int:
     """The channel whose mean segment is largest against what subtracting it leaves."""
-    return int(np.argmax(_artefact_ratio(_middle(data, _PROBE_VOLUMES * period), h, period)))
+    return int(np.argmax(_artefact_ratio(_probe(data, _PROBE_VOLUMES, period), h, period)))
 
 
 def tapered_spectra(x: Floats, starts: Ints, length: int) -> tuple[np.ndarray, int]:
@@ -145,22 +147,30 @@ def tapered_spectra(x: Floats, starts: Ints, length: int) -> tuple[np.ndarray, i
     return scipy.fft.rfft(stretches, n_fft), n_fft
 
 
-def _middle(data: Floats, length: float) -> Floats:
-    start = max(int(data.shape[1] - length) // 2, 0)
-    return data[:, start : data.shape[1] - start]
+def _without_drift(data: Floats, period: float) -> Floats:
+    """Subtract the running mean over one period, to which the artefact adds only a constant."""
+    centred = data - data[..., :1]  # leaves a flat channel exactly zero
+    centred -= uniform_filter1d(centred, round(period))
+    return np.asarray(centred)
+
+
+def _probe(data: Floats, n_volumes: float, period: float) -> Floats:
+    """A few volumes from the middle of a run."""
+    start = max(int(data.shape[1] - n_volumes * period) // 2, 0)
+    return _without_drift(data[:, start : data.shape[1] - start], period)
 
 
 def _artefact_ratio(data: Floats, h: float, period: float) -> Floats:
     mean, residual, _ = spread(data, h, period, count_segments(data.shape[1], h, period))
     artefact = mean.var(axis=1)
     # An artefact with nothing else on its channel has a finite ratio too, and a flat one has zero.
-    least = np.maximum(np.finfo(float).eps * np.mean(mean**2, axis=1), np.finfo(float).tiny)
+    least = np.maximum(np.finfo(float).eps * artefact, np.finfo(float).tiny)
     return np.asarray(artefact / np.maximum(residual, least))
 
 
 def _best_at_any_ratio(data: Floats, period: float) -> int:
     """A channel that repeats well, judged on so few volumes that a coarse grid of ratios does."""
-    few = _middle(data, (MIN_VOLUMES + 0.5) * period)
+    few = _probe(data, MIN_VOLUMES + 0.5, period)
     ratios = 1 + np.linspace(-MAX_ERROR, MAX_ERROR, 2 * math.ceil(2 * MAX_ERROR * period) + 1)
     return int(np.max([_artefact_ratio(few, h, period) for h in ratios], axis=0).argmax())
 
@@ -189,7 +199,5 @@ def _peak_near(x: Floats, lag: float, length: int, reach: float) -> float:
         if not max(left, right) > centre:
             break
         top += 1 if right > left else -1
-    bend = 2 * centre - left - right
-    return float(
-        whole + (top + (0.5 * (right - left) / bend if bend > 0 else 0)) / _STEPS_PER_SAMPLE
-    )
+    offset, _ = parabola_top(left, centre, right)
+    return float(whole + (top + offset) / _STEPS_PER_SAMPLE)

@@ -98,4 +98,4 @@ def _autocorrelation(volumes: Floats) -> Floats:
 def _draw_stages(axes: "Axes", x: np.ndarray, stages: Floats) -> None:
     for y, (label, colour) in zip(stages, _STAGES, strict=True):
         axes.plot(x, y, color=colour, linewidth=1, label=label)
-    axes.legend(loc="upper right")
+    axes.legend(loc="best")

@@ -30,7 +30,7 @@ class TimingFit(ClockFit):
     Attributes
     ----------
     errors
-        Each volume's cumulative timing error: by how many samples it starts later than the first
+        Each volume's cumulative timing error: by how many samples it comes later than the first
         volume and the nominal period would have it.
     jumps
         The volumes at which that error jumps, as after a nod. The slope ignores each jump.

@@ -1,7 +1,11 @@
 """Small recordings for the tests, written without any of inbore's own writers."""
 
+import functools
+
 import mne
 import numpy as np
+
+from inbore.evaluate import simulate
 
 FORMATS = {"i2": "INT_16", "u2": "UINT_16", "i4": "INT_32", "f4": "IEEE_FLOAT_32"}
 STEP = 0.5  # µV
@@ -56,3 +60,22 @@ def marked(raw, name):
     found = raw.annotations
     onsets = found.onset[np.array([text == name for text in found.description], bool)]
     return np.round((onsets - raw.first_time) * raw.info["sfreq"]).astype(int)
+
+
+@functools.cache
+def scan(**settings):
+    """A small simulation, shared between tests: copy its arrays before changing them."""
+    usual = {"n_channels": 4, "sfreq": 1000, "tr": 0.5, "gap": 0.03, "n_volumes": 40}
+    return simulate(**(usual | {"clock_ppm": 20} | settings))
+
+
+def write_scan(path, truth, data=None, markers=None, names=None, **layout):
+    """Write a simulation, by default with its own samples and its markers as R128."""
+    markers = [("Response,R128", at) for at in truth.markers] if markers is None else markers
+    data = truth.data if data is None else data
+    return write_vhdr(path, data, truth.sfreq, markers, names or list(truth.ch_names), **layout)
+
+
+def error(cleaned, truth):
+    """Each channel's distance from the truth, over the truth's own size."""
+    return np.std(cleaned - truth, axis=-1) / np.std(truth, axis=-1)

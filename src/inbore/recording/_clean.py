@@ -152,5 +152,5 @@ def clean_file(
         sfreq=sfreq,
     )
     recording = read_recording(source)
-    check_target(target, recording.files, overwrite=overwrite)
+    check_target(target, recording.files + options.files, overwrite=overwrite)
     return fit(recording, options, progress).write(target, overwrite=overwrite)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +20,15 @@ from inbore.recording._write import check_outputs, check_target, write_recording
 from inbore.recording.summary import Summary
 
 _BAND = (1.0, 100.0)  # Hz
+_SCAN: dict[str, Any] = {
+    "n_channels": 19,
+    "n_volumes": 60,
+    "n_dummies": 2,
+    "clock_ppm": 12.0,
+    "drift": 0.01,
+    "heart_rate": 66,
+    "rest": 4.0,
+}
 
 
 @dataclass(frozen=True)
@@ -41,16 +51,7 @@ def run_demo(folder: Path, *, overwrite: bool, progress: Report | None = None) -
         check_target(path, [], overwrite=overwrite)
     check_outputs([figure], [], overwrite=overwrite)
 
-    truth = simulate(
-        n_channels=19,
-        n_volumes=60,
-        n_dummies=2,
-        clock_ppm=12.0,
-        drift=0.01,
-        heart_rate=66,
-        rest=4.0,
-        dtype=np.float32,
-    )
+    truth = simulate(**_SCAN, dtype=np.float32)
     write_recording(as_recording(truth), source, overwrite=overwrite)
     cleaning = fit(read_recording(source), Options(), progress)
     summary = cleaning.write(target, overwrite=overwrite)

@@ -47,7 +47,7 @@ def remove_pulse(
     elif options.pulse == "drtse":
         names = recording.ch_names
         model = _references.drtse_stage(
-            signal, sfreq, model=options.drtse_model, ch_names=names, eeg=eeg
+            signal, sfreq, model=options.drtse_model(), ch_names=names, eeg=eeg
         )
     else:
         return _by_beats(recording, signal, roles, options.pulse)
@@ -60,6 +60,7 @@ def _by_beats(recording: Recording, signal: Signal, roles: Roles, method: str) -
     rows = sound if sound.size else roles.eeg
     main = _stage.fit(signal, recording.sfreq, method=method, eeg=rows, ecg=roles.ecg)
     if main.model is None:
+        warn(f"No pulse artefact is removed. {main.reason}")
         return PulseResult(signal, beats=main.beats, source=main.source, reason=main.reason)
     cleaned = Cleaned(signal, main.model)
     if (rest := np.setdiff1d(roles.eeg, rows)).size:

@@ -3,7 +3,6 @@
 import os
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +10,7 @@ from inbore._arrays import as_positive
 from inbore._errors import InboreError
 from inbore.gradient import _methods as gradient_methods
 from inbore.pulse import _methods as pulse_methods
+from inbore.pulse import drtse
 
 NONE = "none"
 DEFAULT_GRADIENT = gradient_methods.DEFAULT
@@ -54,11 +54,11 @@ class Options:
             raise InboreError("--pulse drtse needs a --model. Make one with inbore calibrate.")
         if self.pulse != "drtse" and self.model is not None:
             raise InboreError("--model is for --pulse drtse. Add that, or leave the model out.")
+        if self.model is not None and not isinstance(self.drtse_model(), drtse.InferenceModel):
+            raise InboreError("model must come from inbore.pulse.drtse.fit, or be a file's path.")
 
-    @cached_property
     def drtse_model(self) -> Any:
-        from inbore.pulse import drtse
-
+        """Return `model`, loading it if it is a path."""
         return drtse.load(self.model) if self.files else self.model
 
     @property

@@ -1,0 +1,95 @@
+"""The command as a user meets it."""
+
+import signal
+import subprocess
+import sys
+
+import pytest
+from recordings import error, microvolts, scan, write_scan
+
+import inbore
+from inbore.cli import _console, main
+from inbore.recording import _demo
+
+RUN_AND_LIST_IMPORTS = """
+import runpy, sys
+try:
+    runpy.run_module("inbore", run_name="__main__")
+finally:
+    print(*sys.modules)
+"""
+SLOW_IMPORTS = {"mne", "matplotlib", "scipy.signal", "scipy.stats", "scipy.optimize", "tqdm"}
+
+
+@pytest.fixture
+def source(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return write_scan(tmp_path / "in.vhdr", scan()).name
+
+
+def test_clean_says_what_it_found_and_did(source, capsys):
+    assert main(["clean", source, "-o", "out.vhdr", "--pulse", "none", "--marker", "r128"]) == 0
+    printed = capsys.readouterr()
+    for fact in ("40 volumes", "TR 0.500010 s", "ppm", '"Response/R128", no repairs', "out.vhdr"):
+        assert fact in printed.out
+    assert printed.err == ""
+    assert error(microvolts("out.vhdr"), scan().brain).max() < 0.3
+
+
+def test_errors_and_warnings_are_plain_lines(source, capsys):
+    arguments = ["clean", source, "-o", "out.vhdr", "--quiet"]
+    assert main(arguments) == 0
+    assert main(arguments) == 1
+    printed = capsys.readouterr()
+    warning, refusal = printed.err.splitlines()
+    assert warning.startswith("inbore: warning: No pulse artefact")
+    assert refusal == "inbore: out.vhdr exists. Choose another name, or replace it with --overwrite."
+    assert printed.out == ""
+    assert main([*arguments, "--overwrite"]) == 0
+
+
+def test_help_and_version(capsys):
+    assert main([]) == 2
+    assert "clean" in capsys.readouterr().out
+    with pytest.raises(SystemExit, match="0"):
+        main(["--version"])
+    assert capsys.readouterr().out == f"inbore {inbore.__version__}\n"
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_while_writing_leaves_nothing(source, tmp_path, monkeypatch, number):
+    def show(_, step, share):
+        if step == "writing":
+            signal.raise_signal(number)
+
+    monkeypatch.setattr(_console._Progress, "show", show)
+    with pytest.raises(SystemExit, match=str(128 + number)):
+        sys.exit(main(["clean", source, "-o", "out.vhdr", "--pulse", "none"]))
+    assert {path.stem for path in tmp_path.iterdir()} == {"in"}
+
+
+@pytest.mark.parametrize("is_terminal", [False, True])
+def test_long_work_shows_progress(source, monkeypatch, capsys, is_terminal):
+    monkeypatch.setattr(_console, "_BAR_AFTER", 0)
+    monkeypatch.setattr(_console, "_LINE_EVERY", 0)
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: is_terminal)
+    main(["clean", source, "-o", "out.vhdr", "--pulse", "none"])
+    assert ("%|" if is_terminal else "writing: 100%") in capsys.readouterr().err
+
+
+def test_brainvision_is_cleaned_without_the_slow_imports(tmp_path):
+    source = write_scan(tmp_path / "in.vhdr", scan(heart_rate=75, n_volumes=80))
+    command = [sys.executable, "-c", RUN_AND_LIST_IMPORTS, "clean", source, "-o", "out.vhdr"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
+    assert "beats in ECG" in done.stdout
+    assert not SLOW_IMPORTS & set(done.stdout.split())
+
+
+def test_demo(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(_demo, "_SCAN", _demo._SCAN | {"sfreq": 1000, "n_channels": 8})
+    assert main(["demo", str(tmp_path / "new")]) == 0
+    lines = [line.split() for line in capsys.readouterr().out.splitlines()]
+    errors = {words[0]: float(words[1]) for words in lines if len(words) == 2}
+    assert errors["cleaned"] < min(errors["recorded"] / 10, 0.8)
+    assert (tmp_path / "new" / "before-after.png").read_bytes().startswith(b"\x89PNG")
+    assert main(["demo", str(tmp_path / "new")]) == 1

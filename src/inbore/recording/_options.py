@@ -11,6 +11,7 @@ from inbore._errors import InboreError
 from inbore.gradient import _methods as gradient_methods
 from inbore.pulse import _methods as pulse_methods
 from inbore.pulse import drtse
+from inbore.timing import _sync as sync_methods
 
 NONE = "none"
 DEFAULT_GRADIENT = gradient_methods.DEFAULT
@@ -19,7 +20,7 @@ DEFAULT_SYNC = "auto"
 CHOICES = {
     "gradient": (*gradient_methods.METHODS, NONE),
     "pulse": (*pulse_methods.METHODS, "loops", "drtse", NONE),
-    "sync": (DEFAULT_SYNC,),
+    "sync": tuple(sync_methods.METHODS),
 }
 
 Picks = str | Sequence[str | int]

@@ -19,6 +19,7 @@ from inbore.recording._recording import Recording
 from inbore.recording._roles import Roles
 from inbore.recording._streams import Streams, candidates, describe, is_never_scanner, match_name
 from inbore.timing._locate import NoScanningError, locate
+from inbore.timing._sync import synchronise
 from inbore.timing.volumes import Volumes
 
 # How BrainVision, EEGLAB and MNE mark a break in the recording.
@@ -52,7 +53,7 @@ def find_scanning(
         except InboreError as error:
             failures.append((start, stop, error))
         else:
-            found.append(Segment(start, stop, volumes))
+            found.append(Segment(start, stop, synchronise(window, volumes, options.sync)))
     if not found:
         raise _explain([failure for *_, failure in failures], recording, streams, markers, options)
     used = {segment.volumes.marker for segment in found}

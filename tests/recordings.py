@@ -66,7 +66,7 @@ def marked(raw, name):
 def scan(**settings):
     """A small simulation, shared between tests: copy its arrays before changing them."""
     usual = {"n_channels": 4, "sfreq": 1000, "tr": 0.5, "gap": 0.03, "n_volumes": 40}
-    return simulate(**(usual | {"clock_ppm": 20} | settings))
+    return simulate(**(usual | {"clock_ppm": 20, "lowpass": 150, "artefact": 500} | settings))
 
 
 def write_scan(path, truth, data=None, markers=None, names=None, **layout):

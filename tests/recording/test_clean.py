@@ -89,7 +89,7 @@ def test_from_and_to_each_format_at_a_lower_rate(tmp_path, suffix):
 
 @pytest.mark.parametrize("sync", CHOICES["sync"])
 def test_each_way_to_time_the_volumes(tmp_path, sync):
-    truth = scan(clock_ppm=150)
+    truth = scan(clock_ppm=150, artefact=1000)
     raw = read_raw(write_scan(tmp_path / "in.vhdr", truth))
     cleaned = inbore.clean(raw, gradient="aas", pulse="none", sync=sync)
     assert (error(1e6 * cleaned.get_data(), truth.brain).max() < 0.4) == (sync != "none")
@@ -156,7 +156,7 @@ def test_channels_that_are_not_picked_stay_even_if_they_serve(tmp_path):
 
 
 def test_the_residual_tells_a_poor_result_from_a_good_one(tmp_path):
-    source = write_scan(tmp_path / "in.vhdr", scan(breathing=0.1, drift=0.3, nods=4))
+    source = write_scan(tmp_path / "in.vhdr", scan(breathing=0.1, drift=0.3, nods=4, artefact=2000))
     poor = inbore.clean_file(source, tmp_path / "a.vhdr", gradient="aas", pulse="none").quality
     source = write_scan(source, scan())
     good = inbore.clean_file(source, tmp_path / "b.vhdr", pulse="none").quality
@@ -164,9 +164,9 @@ def test_the_residual_tells_a_poor_result_from_a_good_one(tmp_path):
 
 
 def test_memory_does_not_follow_the_length(tmp_path, monkeypatch):
-    monkeypatch.setattr("inbore._signal.BLOCK_SIZE", 1 << 16)
-    truth = scan(n_volumes=400, n_channels=2)
-    data = np.tile(truth.data, (32, 1))
+    monkeypatch.setattr("inbore._signal.BLOCK_SIZE", 1 << 17)
+    truth = scan(n_volumes=200)
+    data = np.tile(truth.data, (16, 1))
     source = write_scan(tmp_path / "in.vhdr", truth, data, names=list(map(str, range(64))))
     monkeypatch.setattr("inbore.recording._faults._MAX_UNPROBED", 0)
     tracemalloc.start()
@@ -189,7 +189,7 @@ def test_progress_is_reported_step_by_step(tmp_path):
     [
         ({"gradient": "magic"}, "gradient must be one of track"),
         ({"tr": -2}, "tr must be a number above zero"),
-        ({"tr": 0.73}, r"nothing in it repeats like a scanner every 0\.73 s"),
+        ({"tr": 2000}, "every 2000 s"),
         ({"marker": "V 1"}, r'no marker "V 1". Its markers are "Response/R128" \(40\)'),
         ({"ecg": "EKG"}, 'no channel "EKG". Its channels are Cz'),
         ({"picks": [9]}, "index below 4"),

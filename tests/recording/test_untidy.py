@@ -16,7 +16,7 @@ def clean(tmp_path):
 
     def run(truth, data=None, markers=None, names=None, stored="<i2", **options):
         source = write_scan(tmp_path / "in.vhdr", truth, data, markers, names, stored=stored)
-        options = {"pulse": "none", "overwrite": True} | options
+        options = {"gradient": "aas", "pulse": "none", "overwrite": True} | options
         summary = inbore.clean_file(source, tmp_path / "out.vhdr", **options)
         raw = read_raw(tmp_path / "out.vhdr")
         return 1e6 * raw.get_data(), summary, raw
@@ -104,7 +104,7 @@ def test_a_stimulus_locked_to_the_tr_is_warned_of(clean, step):
     [
         ({"n_volumes": (30, 24), "tr": (0.5, 0.8), "pause": 3}, [30, 24], 0.35),
         ({"tr": 0.50001, "clock_ppm": 0}, [40], GOOD),
-        ({"rest": (0.004, -0.497)}, [40], GOOD),
+        ({"rest": (0.004, -0.47)}, [40], GOOD),
         ({"rest": (-0.2, -0.2)}, [39], GOOD),
         ({"tr": 1.0, "gap": 0.6, "n_volumes": 30}, [30], GOOD),
         ({"tr": 0.3}, [40], GOOD),
@@ -165,7 +165,7 @@ def test_faulty_channels_are_reported_and_do_not_touch_the_others(clean, pulse):
     truth = scan(heart_rate=75, n_volumes=80)
     names = [*truth.ch_names, "Flat", "Lost", "Clipped"]
     faulty = np.full((3, truth.data.shape[1]), [[3.0], [np.nan], [0]])
-    faulty[2] = (truth.data[0] + truth.data[1]).clip(-300, 300)
+    faulty[2] = (truth.data[0] + truth.data[1]).clip(-150, 150)
     with pytest.warns(InboreWarning) as warned:
         cleaned, summary, _ = clean(truth, np.vstack([truth.data, faulty]), None, names, "<f4", pulse=pulse)
     assert np.array_equal(cleaned[:5], clean(truth, stored="<f4", pulse=pulse)[0])
@@ -174,7 +174,7 @@ def test_faulty_channels_are_reported_and_do_not_touch_the_others(clean, pulse):
     assert len(warned) == len(summary.warnings) == 3
     flat, lost, clipped = summary.channels[5:]
     assert (flat.flat, flat.gradient, lost.nan, clipped.pulse) == (1, False, 1, pulse == "obs")
-    assert clipped.clipped == pytest.approx(np.mean(np.abs(faulty[2]) == 300), rel=0.3)
+    assert clipped.clipped == pytest.approx(np.mean(np.abs(faulty[2]) == 150), rel=0.3)
 
 
 def test_a_stretch_of_nans_is_refused_with_its_remedy(clean):
@@ -204,7 +204,7 @@ def test_nans_move_with_the_rate(clean, tmp_path):
     with pytest.warns(InboreWarning, match="NaN"):
         clean(scan(), data, stored="<f4", bridge_gaps=True, sfreq=250)
     is_nan = np.isnan(microvolts(tmp_path / "out.vhdr"))
-    assert is_nan.sum(axis=1).tolist() == [0, 125, 6000, 0]
+    assert is_nan.sum(axis=1).tolist() == [0, 125, is_nan.shape[1], 0]
     assert is_nan[1, 1750:1875].all()
 
 

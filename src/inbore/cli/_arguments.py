@@ -27,8 +27,8 @@ def add_cleaning_arguments(parser: argparse.ArgumentParser) -> None:
     hints.add_argument("--marker", metavar="TEXT", help="the scanner's marker, such as R128")
     hints.add_argument("--tr", type=float, metavar="SECONDS", help="the nominal repetition time")
     hints.add_argument("--ecg", metavar="NAME", help="the ECG channel")
-    hints.add_argument("--loops", type=_names, metavar="A,B,...", help="the reference loops")
-    hints.add_argument("--picks", type=_names, metavar="A,B,...", help="clean only these channels")
+    hints.add_argument("--loops", type=comma_separated, metavar="A,B,...", help="the reference loops")
+    hints.add_argument("--picks", type=comma_separated, metavar="A,B,...", help="clean only these channels")
     hints.add_argument("--bridge-gaps", action="store_true", help="clean around stretches of NaN")
 
     parser.add_argument("--sfreq", type=float, metavar="HZ", help="a lower rate for the output")
@@ -39,5 +39,5 @@ def cleaning_options(args: argparse.Namespace) -> dict[str, Any]:
     return {field.name: getattr(args, field.name) for field in fields(Options)}
 
 
-def _names(text: str) -> list[str]:
+def comma_separated(text: str) -> list[str]:
     return [name.strip() for name in text.split(",") if name.strip()]

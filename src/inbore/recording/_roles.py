@@ -26,7 +26,7 @@ class Roles:
     ecg, loops
         What shows the heartbeat, and what records the pulse artefact alone.
     borrowed
-        Channels that were not picked, but are cleaned meanwhile to serve as `ecg` or `loops`.
+        Channels that were not picked, but are cleaned meanwhile to serve the pulse step.
     """
 
     sound: Ints
@@ -65,7 +65,10 @@ def assign_roles(recording: Recording, faults: Faults, options: Options) -> Role
         )
     is_doubtful = (faults.clipped > 0) | [c.bad or c.unit not in MICROVOLTS for c in channels]
     ecgs = ecgs[np.argsort(is_doubtful[ecgs], kind="stable")][:1]
-    fitted = np.union1d(picked, loops if options.pulse == "loops" else ecgs)
+    helpers = loops if options.pulse == "loops" else ecgs
+    if options.pulse == "drtse":
+        helpers = np.intersect1d(_insulated(recording, options), alive)
+    fitted = np.union1d(picked, helpers)
     sound, doubtful = fitted[~is_doubtful[fitted]], fitted[is_doubtful[fitted]]
     if sound.size == 0:
         sound, doubtful = doubtful, sound
@@ -104,6 +107,11 @@ def report_faults(recording: Recording, faults: Faults, roles: Roles, options: O
             f"Clipped at the amplifier's limits: {listed(shares)}. The EEG in those samples is "
             "lost, and more artefact may remain."
         )
+
+
+def _insulated(recording: Recording, options: Options) -> Ints:
+    names = set(map(plain, options.drtse_model().insulated_names or ()))
+    return np.flatnonzero([plain(name) in names for name in recording.ch_names])
 
 
 def _resolve(recording: Recording, picks: Picks) -> Ints:

@@ -146,14 +146,14 @@ def _explain(
     if specific := [error for error in errors if not isinstance(error, NoScanningError)]:
         return InboreError(f"{recording.name}: {specific[0]}")
     if any(name.startswith("inbore/") for name in streams):
-        return InboreError(
+        return NoScanningError(
             f"{recording.name} has already been through inbore, and shows no gradient artefact. "
             "Clean the original, or use --gradient none."
         )
     period = f" every {options.tr:g} s" if options.tr else ""
     finding = "has regular markers, but" if tried else "has no volume markers, and"
     remedy = "check --tr (in seconds)" if options.tr else "give --tr"
-    return InboreError(
+    return NoScanningError(
         f"{recording.name} {finding} nothing in it repeats like a scanner{period}.\n"
         f"{describe(streams)}\n"
         f"Name the volume marker with --marker, {remedy}, or use --gradient none."

@@ -43,7 +43,9 @@ def test_errors_and_warnings_are_plain_lines(source, capsys):
     printed = capsys.readouterr()
     warning, refusal = printed.err.splitlines()
     assert warning.startswith("inbore: warning: No pulse artefact")
-    assert refusal == "inbore: out.vhdr exists. Choose another name, or replace it with --overwrite."
+    assert (
+        refusal == "inbore: out.vhdr exists. Choose another name, or replace it with --overwrite."
+    )
     assert printed.out == ""
     assert main([*arguments, "--overwrite"]) == 0
 

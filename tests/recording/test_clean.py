@@ -106,7 +106,9 @@ def test_the_pulse_goes_from_the_eeg_and_the_beats_are_marked(tmp_path, name, op
     summary = inbore.clean_file(source, tmp_path / "out.vhdr", **options)
     raw = read_raw(tmp_path / "out.vhdr")
     cleaned, with_pulse = 1e6 * raw.get_data(), truth.brain + truth.pulse
-    assert error(cleaned[:5], truth.brain[:5]).mean() < error(with_pulse, truth.brain)[:5].mean() / 3
+    assert (
+        error(cleaned[:5], truth.brain[:5]).mean() < error(with_pulse, truth.brain)[:5].mean() / 3
+    )
     assert error(cleaned[5:], with_pulse[5 : len(names)]).max() < 0.2
     assert [channel.pulse for channel in summary.channels[:6]] == [True] * 5 + [False]
     assert summary.pulse.beats_from == beats_from

@@ -93,7 +93,9 @@ def test_a_named_marker_is_trusted_only_if_the_signal_repeats_with_it(clean):
 @pytest.mark.parametrize("step", [1000, 750])
 def test_a_stimulus_locked_to_the_tr_is_warned_of(clean, step):
     truth = scan()
-    markers = named("Response,R128", truth.markers) + named("Stimulus,S  1", range(2200, 22_000, step))
+    markers = named("Response,R128", truth.markers) + named(
+        "Stimulus,S  1", range(2200, 22_000, step)
+    )
     with pytest.warns(InboreWarning, match='"Stimulus/S  1" keep time with the volumes'):
         _, summary, _ = clean(truth, markers=markers)
     assert "keep time" in summary.warnings[0]
@@ -142,7 +144,9 @@ def test_a_localiser_is_left_and_marked_bad(clean):
 
 def test_no_scanning_too_little_or_already_cleaned(clean, tmp_path):
     truth = scan()
-    with pytest.raises(InboreError, match=r'no volume markers.*\n.*"Stimulus/S  1" \(2\)\.\n.*--tr'):
+    with pytest.raises(
+        InboreError, match=r'no volume markers.*\n.*"Stimulus/S  1" \(2\)\.\n.*--tr'
+    ):
         clean(truth, truth.brain, named("Stimulus,S  1", [5, 900]))
     with pytest.raises(InboreError, match="has regular markers, but nothing in it repeats"):
         clean(truth, truth.brain)
@@ -167,7 +171,9 @@ def test_faulty_channels_are_reported_and_do_not_touch_the_others(clean, pulse):
     faulty = np.full((3, truth.data.shape[1]), [[3.0], [np.nan], [0]])
     faulty[2] = (truth.data[0] + truth.data[1]).clip(-150, 150)
     with pytest.warns(InboreWarning) as warned:
-        cleaned, summary, _ = clean(truth, np.vstack([truth.data, faulty]), None, names, "<f4", pulse=pulse)
+        cleaned, summary, _ = clean(
+            truth, np.vstack([truth.data, faulty]), None, names, "<f4", pulse=pulse
+        )
     assert np.array_equal(cleaned[:5], clean(truth, stored="<f4", pulse=pulse)[0])
     assert np.allclose(cleaned[5:7], faulty[:2], equal_nan=True)
     assert cleaned[7].std() < faulty[2].std() / 2
@@ -187,7 +193,9 @@ def test_a_stretch_of_nans_is_refused_with_its_remedy(clean):
 @pytest.mark.parametrize("gradient", ["aas", "track"])
 @pytest.mark.parametrize("rows", [[1], [0, 1, 2, 3]])
 @pytest.mark.parametrize("value", [np.nan, 0.0])
-def test_a_gap_stays_and_spreads_neither_in_time_nor_to_other_channels(clean, value, rows, gradient):
+def test_a_gap_stays_and_spreads_neither_in_time_nor_to_other_channels(
+    clean, value, rows, gradient
+):
     truth = scan()
     data, gap = truth.data.copy(), np.arange(7123, 8321)
     data[np.ix_(rows, gap)] = value

@@ -27,8 +27,12 @@ def add_cleaning_arguments(parser: argparse.ArgumentParser) -> None:
     hints.add_argument("--marker", metavar="TEXT", help="the scanner's marker, such as R128")
     hints.add_argument("--tr", type=float, metavar="SECONDS", help="the nominal repetition time")
     hints.add_argument("--ecg", metavar="NAME", help="the ECG channel")
-    hints.add_argument("--loops", type=comma_separated, metavar="A,B,...", help="the reference loops")
-    hints.add_argument("--picks", type=comma_separated, metavar="A,B,...", help="clean only these channels")
+    hints.add_argument(
+        "--loops", type=comma_separated, metavar="A,B,...", help="the reference loops"
+    )
+    hints.add_argument(
+        "--picks", type=comma_separated, metavar="A,B,...", help="clean only these channels"
+    )
     hints.add_argument("--bridge-gaps", action="store_true", help="clean around stretches of NaN")
 
     parser.add_argument("--sfreq", type=float, metavar="HZ", help="a lower rate for the output")

@@ -1,11 +1,11 @@
 """The beat-locked methods, by name."""
 
 from inbore._errors import InboreError
-from inbore.pulse import aas, obs
+from inbore.pulse import aas, joint, obs
 from inbore.pulse._slow import Estimator
 
-METHODS: dict[str, Estimator] = {"aas": aas.estimate, "obs": obs.estimate}
-DEFAULT = "obs"
+METHODS: dict[str, Estimator] = {"aas": aas.estimate, "obs": obs.estimate, "joint": joint.estimate}
+DEFAULT = "joint"
 
 
 def look_up(method: str) -> Estimator:

@@ -186,5 +186,4 @@ def _between_samples(curve: Floats, peaks: Ints) -> Floats:
     """The top of the parabola through each peak and its neighbours."""
     left, top, right = (curve.take(peaks + step, mode="clip") for step in (-1, 0, 1))
     bend = np.minimum(left - 2 * top + right, -1e-12)
-    refined: Floats = peaks + np.clip(0.5 * (left - right) / bend, -0.5, 0.5)
-    return refined
+    return peaks.astype(np.float64) + np.clip(0.5 * (left - right) / bend, -0.5, 0.5)

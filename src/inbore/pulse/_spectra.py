@@ -59,7 +59,7 @@ def amplitude_spectrum(data: Floats, sfreq: float, seconds: float = 1.0) -> Gain
         curve = np.diff(amplitude, append=amplitude[:, -1:]).take(below, axis=1)
         curve *= (bins - below).astype(curve.dtype)
         curve += amplitude.take(below, axis=1)
-        return curve
+        return np.asarray(curve)
 
     return at
 

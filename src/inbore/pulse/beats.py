@@ -30,7 +30,7 @@ _CLOCKWORK = 0.001  # s; intervals that vary less come from a scanner or a stimu
 _GAP = 1.6  # intervals
 # The share of the EEG's power that must follow the beats. Outside a magnet, the heart's own field
 # stays below the first. Beats picked from the EEG itself line some of it up, and need the second.
-_SHARE_WITH_ECG, _SHARE_WITHOUT = 0.03, 0.2
+_SHARE_WITH_ECG, _SHARE_WITHOUT = 0.08, 0.2
 _SIGNIFICANCE = 3.0  # times the share that chance gives
 
 

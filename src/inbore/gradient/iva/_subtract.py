@@ -1,0 +1,65 @@
+"""Gradient removal by IVA, with its options."""
+
+from numpy.typing import ArrayLike
+
+from inbore._arrays import Floats, as_count, as_positive
+from inbore._signal import Model, Signal, clean_array
+from inbore.gradient._edges import mend_edges
+from inbore.gradient.iva._decompose import Method, as_method
+from inbore.gradient.iva._model import N_EPOCHS, fit
+from inbore.timing._locate import volumes_at
+from inbore.timing._spacing import MIN_VOLUMES
+
+
+def subtract(
+    data: ArrayLike,
+    sfreq: float,
+    onsets: ArrayLike,
+    *,
+    method: Method = "g",
+    n_epochs: int = N_EPOCHS,
+    reference: bool = True,
+    out: Floats | None = None,
+) -> Floats:
+    """Remove the gradient artefact as one source vector of each block of volumes.
+
+    Each channel is a dataset, and its volumes are the mixtures. With the default options this is
+    ``gradient.remove(data, sfreq, onsets, method="iva")``.
+
+    Parameters
+    ----------
+    data
+        ``(n_channels, n_times)`` or ``(n_times,)``, in any unit.
+    sfreq
+        The sampling rate in Hz.
+    onsets
+        Where each volume starts, in samples. Their timing is refined to a fraction of a sample.
+    method
+        As for `decompose`. The paper uses ``"gl"``, which is slower.
+    n_epochs
+        How many volumes are decomposed together. More take less of the EEG away; fewer follow a
+        change in the artefact's shape sooner.
+    reference
+        Whether the artefact's source is held near the average of its volumes. False is the paper's
+        method, which leaves more error.
+    out
+        An array for the result, which may be `data`.
+
+    Returns
+    -------
+    The cleaned data, unfiltered and on the same time axis. Samples outside scanning are unchanged.
+
+    References
+    ----------
+    Acharjee, Phlypo, Wu, Calhoun and Adalı, "Gradient artifact removal in concurrently acquired
+    EEG data using independent vector analysis".
+    """
+    sfreq, method = as_positive(sfreq, "sfreq"), as_method(method)
+    n_epochs = as_count(n_epochs, "n_epochs", at_least=MIN_VOLUMES)
+
+    def fit_onsets(signal: Signal) -> Model:
+        volumes = volumes_at(signal, sfreq, onsets)
+        model = fit(signal, sfreq, volumes, method=method, n_epochs=n_epochs, reference=reference)
+        return mend_edges(signal, sfreq, volumes, model)
+
+    return clean_array(data, fit_onsets, out)

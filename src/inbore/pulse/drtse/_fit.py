@@ -17,6 +17,8 @@ from inbore.pulse.drtse._model import InferenceModel
 Channels: TypeAlias = Sequence[int] | Sequence[str] | Ints
 
 N_FOLDS = 5
+# Unless told otherwise, at most one channel in this many is given up for insulation.
+SPARED_ONE_IN = 4
 # Offsets this many times the signal's size spoil the fit. A few hundred samples show them.
 _LARGE_OFFSET = 3.0
 _N_PROBES = 256
@@ -112,7 +114,7 @@ def choose_budget(bcg: ArrayLike, *, max_insulated: int | None = None) -> Budget
 
 def budget_from(folds: Sequence[Floats], max_insulated: int | None) -> Budget:
     n_channels = len(folds[0])
-    most = max(n_channels // 4, 1) if max_insulated is None else max_insulated
+    most = max(n_channels // SPARED_ONE_IN, 1) if max_insulated is None else max_insulated
     curve = _gram.cross_validate(folds, as_budget(most, n_channels, "max_insulated"))
     return Budget(_gram.smallest_good_budget(curve), curve)
 

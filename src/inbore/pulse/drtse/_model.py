@@ -46,6 +46,11 @@ class InferenceModel:
         """The names of the channels to insulate, if the model has names."""
         return self.ch_names and tuple(self.ch_names[row] for row in self.insulated)
 
+    @property
+    def error(self) -> float:
+        """The average of `errors` over the channels that are neither insulated nor flat."""
+        return _gram.average(self.errors, self.insulated)
+
     def predict(self, data: ArrayLike) -> Floats:
         """Return the artefact on every channel, inferred from the insulated rows of `data`."""
         channels = as_channels(data)
@@ -113,7 +118,7 @@ class InferenceModel:
     def __repr__(self) -> str:
         return (
             f"InferenceModel({self.insulated.size} of {len(self.weights)} channels insulated, "
-            f"nRMSE {_gram.average(self.errors, self.insulated):.1%} on the calibration)"
+            f"nRMSE {self.error:.1%} on the calibration)"
         )
 
 

@@ -23,7 +23,7 @@ def lines(positions: ArrayLike, *, n_insulated: int = 20) -> Ints:
     n_insulated
         How many electrodes the four groups share.
     """
-    points = _flatten(positions)
+    points = unroll(positions)
     spacing = np.sqrt(np.pi / len(points))
     targets = []
     for direction, size in zip(_DIAGONALS, _group_sizes(n_insulated, points), strict=True):
@@ -37,7 +37,7 @@ def patches(positions: ArrayLike, *, n_insulated: int = 20) -> Ints:
 
     The parameters are those of `lines`.
     """
-    points = _flatten(positions)
+    points = unroll(positions)
     sizes = _group_sizes(n_insulated, points)
     n_centres = len(_DIAGONALS)
     if n_insulated + n_centres > len(points):
@@ -65,7 +65,7 @@ def _nearest_free(points: Floats, targets: list[Floats]) -> Ints:
     return np.array(taken, np.intp)
 
 
-def _flatten(positions: ArrayLike) -> Floats:
+def unroll(positions: ArrayLike) -> Floats:
     """Unroll the cap onto the unit disc, keeping distances from the vertex."""
     points = as_floats(positions, "positions").astype(np.float64)
     if points.ndim != 2 or points.shape[1] not in (2, 3) or len(points) < 2:

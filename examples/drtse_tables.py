@@ -1,7 +1,7 @@
 """Redo Tables I and II and Fig. 3 of Xia, Ruan and Cohen (2013) on a SIMULATED 256-channel cap.
 
-The paper's figures come from real recordings, so expect the same order of the methods, and not
-the same numbers. Errors are the average nRMSE in percent over the channels that are not insulated.
+The paper's figures come from real recordings, so the numbers are not expected to agree.
+Errors are the average nRMSE in percent over the channels that are not insulated.
 """
 
 import argparse
@@ -78,7 +78,10 @@ def table_1(session):
     for selection in SELECTIONS:
         line = f"{selection:<12}"
         for minutes, paper in enumerate(PAPER_TABLE_1.get(selection, "----"), start=1):
-            model, rest = fit(session, selection, minutes), session.bcg[:, minutes * session.minute :]
+            model, rest = (
+                fit(session, selection, minutes),
+                session.bcg[:, minutes * session.minute :],
+            )
             errors = channel_errors(rest, model.predict(rest), model.insulated)
             line += f"{100 * np.nanmean(errors):7.1f} ({paper:^3})"
             maps[f"{selection}, {minutes} min"] = errors, model.insulated
@@ -128,6 +131,7 @@ def figure_3(session):
 
 
 def draw_maps(maps, positions, title, n_columns):
+    n_columns = min(n_columns, len(maps))
     n_rows = len(maps) // n_columns
     figure = Figure(figsize=(2.6 * n_columns + 1, 2.6 * n_rows))
     grid = figure.subplots(n_rows, n_columns, squeeze=False)
@@ -143,17 +147,17 @@ def draw_maps(maps, positions, title, n_columns):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--output", type=Path, default=Path(), help="the folder for the figures")
-    parser.add_argument("--quick", action="store_true", help="48 channels, and minutes of 4 s")
+    parser.add_argument("--quick", action="store_true", help="32 channels, and minutes of 4 s")
     args = parser.parse_args()
     args.output.mkdir(parents=True, exist_ok=True)
 
-    session = simulate(48, 4) if args.quick else simulate(256, 60)
+    session = simulate(32, 4) if args.quick else simulate(256, 60)
     n_channels, n_times = session.bcg.shape
     print(f"SIMULATED: {n_channels} channels, {n_times / SFREQ:.0f} s. The paper's data are real.")
     first, second = table_1(session), table_2(session)
     figure_3(session).savefig(args.output / "drtse-figure-3.png")
     if args.quick:
-        first, second = dict(list(first.items())[::4]), dict(list(second.items())[:3])
+        first, second = dict(list(first.items())[::8]), dict(list(second.items())[:2])
     for number, maps, n_columns in (("I", first, 4), ("II", second, 3)):
         figure = draw_maps(maps, session.positions, f"Table {number}, simulated", n_columns)
         figure.savefig(args.output / f"drtse-table-{len(number)}.png")

@@ -1,6 +1,9 @@
 """Whole recordings: MNE objects and files."""
 
+from inbore.recording._calibrate import calibrate
 from inbore.recording._clean import clean, clean_file
+from inbore.recording._topomap import plot_nrmse
+from inbore.recording.calibration import Calibration
 from inbore.recording.summary import Summary
 
-__all__ = ["Summary", "clean", "clean_file"]
+__all__ = ["Calibration", "Summary", "calibrate", "clean", "clean_file", "plot_nrmse"]

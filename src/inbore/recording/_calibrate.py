@@ -1,15 +1,16 @@
 """DRTSE's model-building stage on a whole recording, a block at a time."""
 
 import os
+import warnings
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cache, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from inbore._arrays import Floats, Ints, as_count
-from inbore._errors import InboreError, warn
+from inbore._errors import InboreError, InboreWarning, warn
 from inbore.pulse import drtse
 from inbore.pulse._baseline import centred, cut_evenly
 from inbore.pulse.drtse import _fit, _gram
@@ -90,7 +91,7 @@ def calibrate(
         As for `inbore.clean`, except that the recording need not hold any scanning.
     """
     choice = Choice(n_insulated=n_insulated, insulated=insulated, refine=refine, montage=montage)
-    options = Options(gradient=gradient or NONE, pulse=NONE, marker=marker, tr=tr, picks=picks)
+    options = Options(gradient=gradient or NONE, marker=marker, tr=tr, picks=picks)
     if isinstance(source, str | os.PathLike):
         return fit_calibration(read_recording(source), options, choice)
     from inbore.recording._mne import from_raw
@@ -109,29 +110,26 @@ def fit_calibration(
     watched = Watched(recording.signal, progress)
     with shared_threads():
         found = _survey(replace(recording, signal=watched), options)
-        rows = found.roles.eeg
-        usable = np.flatnonzero(np.isin(rows, found.roles.sound))
+        channels = [recording.channels[row] for row in found.roles.eeg]
+        usable = np.flatnonzero(np.isin(found.roles.eeg, found.roles.sound))
         if usable.size < 2:
-            raise InboreError(f"{recording.name} needs two sound EEG channels or more to calibrate.")
-        channels = [recording.channels[row] for row in rows]
-        positions = None
-        with suppress(*(() if needs_positions or choice.pattern or choice.montage else (InboreError,))):
-            positions = find_positions(channels, choice.montage)
-        watched.begin("measuring the artefact")
+            raise InboreError(f"{recording.name} has too few sound EEG channels to calibrate.")
+        locate = cache(partial(find_positions, channels, choice.montage))
+        if needs_positions or choice.pattern or choice.montage:
+            locate()  # Fail before the long step.
         pieces = _good_pieces(found)
+        watched.begin("measuring the artefact")
         folds = _measure(found, options.gradient, pieces)
 
+    n_tried = max(usable.size // _fit.SPARED_ONE_IN, choice.n_insulated or 1)
+    budget = _fit.budget_from([fold[np.ix_(usable, usable)] for fold in folds], n_tried)
+    count, gram = choice.n_insulated or budget.n_insulated, np.sum(folds, axis=0)
     names = tuple(channel.name for channel in channels)
-    among_usable = np.ix_(usable, usable)
-    n_tried = min(max(usable.size // _fit.SPARED_ONE_IN, choice.n_insulated or 1), usable.size - 1)
-    budget = _fit.budget_from([fold[among_usable] for fold in folds], n_tried)
-    count = choice.n_insulated or budget.n_insulated
-    gram = np.sum(folds, axis=0)
+    insulated: Ints
     if choice.insulated is None:
-        count = _fit.as_budget(count, usable.size)
-        insulated = usable[_gram.select(gram[among_usable], count, refine=choice.refine)]
-    elif choice.pattern and positions is not None:
-        insulated = usable[choice.pattern(positions[usable], n_insulated=count)]
+        insulated = usable[_gram.select(gram[np.ix_(usable, usable)], count, refine=choice.refine)]
+    elif choice.pattern:
+        insulated = usable[choice.pattern(locate()[usable], n_insulated=count)]
     else:
         insulated = _named_rows(recording, choice.insulated, names, usable)
 
@@ -144,13 +142,20 @@ def fit_calibration(
     consistency = _fit.consistency_from(folds, [insulated] * len(folds))
     duration = float(np.diff(pieces).sum()) / recording.sfreq
     n_volumes = sum(run.onsets.size for run in found.volumes.runs)
-    return Calibration(model, budget, consistency, duration, n_volumes, positions)
+    return Calibration(model, budget, consistency, duration, n_volumes, locate)
 
 
 def _survey(recording: Recording, options: Options) -> Survey:
     """Finding no scanning is an error only if the user has described some."""
-    is_optional = options.marker is None and options.tr is None
-    return survey(recording, options, may_lack_scanning=is_optional)
+    options = replace(options, pulse=NONE, bridge_gaps=True)
+    try:
+        return survey(recording, options)
+    except NoScanningError:
+        if options.marker is not None or options.tr is not None:
+            raise
+    # The first attempt has already warned of every faulty channel.
+    with warnings.catch_warnings(action="ignore", category=InboreWarning):
+        return survey(recording, replace(options, gradient=NONE))
 
 
 def _good_pieces(found: Survey) -> Ints:
@@ -166,7 +171,9 @@ def _good_pieces(found: Survey) -> Ints:
     pieces = [
         (start + first, start + last)
         for start, stop in unbroken_spans(recording)
-        for first, last in cut_evenly(stop - start, round((stop - start) / recording.sfreq / _PIECE))
+        for first, last in cut_evenly(
+            stop - start, round((stop - start) / recording.sfreq / _PIECE)
+        )
     ]
     good = [(a, b) for a, b in pieces if not any(start < b and a < stop for start, stop in bad)]
     if len(good) < _fit.N_FOLDS:

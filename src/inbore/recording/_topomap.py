@@ -72,7 +72,7 @@ def plot_nrmse(
         contours=0,
         show=False,
     )[0]
-    axes.scatter(*points[is_insulated].T, s=16, color="black", zorder=5)
+    axes.scatter(points[is_insulated, 0], points[is_insulated, 1], s=16, color="black", zorder=5)
     if is_new:
         axes.figure.colorbar(image, label="nRMSE (%)")
     return image

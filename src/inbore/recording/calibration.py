@@ -1,6 +1,7 @@
 """What a DRTSE calibration found, as text and as a figure."""
 
 import textwrap
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -37,8 +38,6 @@ class Calibration:
         The seconds of data used.
     n_volumes
         How many volumes of scanning were found and removed first.
-    positions
-        The electrodes of the model's channels, ``(n_channels, 3)``; None if they are not known.
     """
 
     model: InferenceModel
@@ -46,14 +45,17 @@ class Calibration:
     consistency: Floats
     duration: float
     n_volumes: int
-    positions: Floats | None
+    _locate: Callable[[], Floats]
+
+    @property
+    def positions(self) -> Floats:
+        """The electrodes of the model's channels, ``(n_channels, 3)``."""
+        return self._locate()
 
     def plot(self) -> "Figure":
         """Draw the map of the errors, the error of each budget, and the consistency matrix."""
         from matplotlib.figure import Figure
 
-        if self.positions is None:
-            raise InboreError("The electrodes' positions are not known. Calibrate with a montage.")
         figure = Figure(figsize=(12, 3.8), layout="constrained")
         head, curve, matrix = figure.subplots(1, 3)
         model = self.model

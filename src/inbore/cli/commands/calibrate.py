@@ -9,10 +9,10 @@ from pathlib import Path
 
 from inbore._errors import InboreError
 from inbore._files import atomic_path
-from inbore.cli._arguments import comma_separated
+from inbore.cli._arguments import _names as comma_separated
 from inbore.cli._console import progress_display
 from inbore.recording._calibrate import PATTERNS, Choice, fit_calibration
-from inbore.recording._options import CHOICES, NONE, Options
+from inbore.recording._options import CHOICES, Options
 from inbore.recording._read import read_recording
 from inbore.recording._write import check_outputs
 
@@ -27,14 +27,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-q", "--quiet", action="store_true", help="print only warnings and errors")
 
     choice = parser.add_argument_group("the channels to insulate")
-    choice.add_argument("--budget", type=int, metavar="N", help="how many (default: by cross-validation)")
+    choice.add_argument(
+        "--budget", type=int, metavar="N", help="how many (default: by cross-validation)"
+    )
     choice.add_argument("--refine", action="store_true", help="improve the paper's choice by swaps")
-    choice.add_argument("--insulated", metavar="lines|patches|A,B,...", help="a fixed pattern, or your own channels")
+    choice.add_argument(
+        "--insulated", metavar="lines|patches|A,B,...", help="a fixed pattern, or your own channels"
+    )
 
     hints = parser.add_argument_group("about the recording (seldom needed)")
     hints.add_argument("--montage", metavar="NAME|FILE", help="the electrodes' positions")
-    hints.add_argument("--picks", type=comma_separated, metavar="A,B,...", help="use only these channels")
-    hints.add_argument("--gradient", type=str.lower, choices=CHOICES["gradient"], default=Options.gradient, help="for the scanner's artefact (default: %(default)s)")
+    hints.add_argument(
+        "--picks", type=comma_separated, metavar="A,B,...", help="use only these channels"
+    )
+    hints.add_argument(
+        "--gradient",
+        type=str.lower,
+        choices=CHOICES["gradient"],
+        default=Options.gradient,
+        help="for the scanner's artefact (default: %(default)s)",
+    )
     hints.add_argument("--marker", metavar="TEXT", help="the scanner's marker, such as R128")
     hints.add_argument("--tr", type=float, metavar="SECONDS", help="the nominal repetition time")
 
@@ -43,20 +55,28 @@ def run(args: argparse.Namespace) -> None:
     insulated = args.insulated
     if insulated is not None and insulated not in PATTERNS:
         insulated = comma_separated(insulated)
-    choice = Choice(n_insulated=args.budget, insulated=insulated, refine=args.refine, montage=args.montage)
-    options = Options(gradient=args.gradient, pulse=NONE, marker=args.marker, tr=args.tr, picks=args.picks, bridge_gaps=True)
+    choice = Choice(
+        n_insulated=args.budget, insulated=insulated, refine=args.refine, montage=args.montage
+    )
+    options = Options(gradient=args.gradient, marker=args.marker, tr=args.tr, picks=args.picks)
     model = Path(args.output).expanduser()
     figure = Path(args.figure).expanduser() if args.figure else None
     if figure and (figure.suffix.lower() not in _FIGURE_SUFFIXES or figure == model):
-        raise InboreError(f"--figure needs a file of its own, ending in {', '.join(_FIGURE_SUFFIXES)}.")
+        raise InboreError(
+            f"--figure needs a file of its own, ending in {', '.join(_FIGURE_SUFFIXES)}."
+        )
     recording = read_recording(args.source)
     check_outputs(filter(None, [model, figure]), recording.files, overwrite=args.overwrite)
 
     with progress_display(quiet=args.quiet) as progress:
-        calibration = fit_calibration(recording, options, choice, needs_positions=bool(figure), progress=progress)
+        calibration = fit_calibration(
+            recording, options, choice, needs_positions=bool(figure), progress=progress
+        )
     if figure:
         with atomic_path(figure) as partial:
             calibration.plot().savefig(partial, dpi=150)
     calibration.model.save(model)
     if not args.quiet:
-        print(f"{calibration}\nWrote {args.output}. Clean with: --pulse drtse --model {args.output}")
+        print(
+            f"{calibration}\nWrote {args.output}. Clean with: --pulse drtse --model {args.output}"
+        )

@@ -138,7 +138,7 @@ def draw_maps(maps, positions, title, n_columns):
     top = np.nanpercentile([errors for errors, _ in maps.values()], 98)
     for axes, (name, (errors, insulated)) in zip(grid.flat, maps.items(), strict=True):
         image = recording.plot_nrmse(errors, positions, insulated=insulated, vmax=top, axes=axes)
-        axes.set_title(f"{name}: {np.nanmean(errors):.1%}", fontsize=9)
+        axes.set_title(f"{name}\n{np.nanmean(errors):.1%}", fontsize=9)
     figure.colorbar(image, ax=grid, label="nRMSE (%)", shrink=0.5, extend="max")
     figure.suptitle(title)
     return figure

@@ -3,11 +3,11 @@
 import mne
 import numpy as np
 import pytest
+from recordings import microvolts, write_vhdr
 
 from inbore import InboreError, InboreWarning, evaluate, recording
 from inbore.cli import main
 from inbore.pulse import drtse
-from recordings import microvolts, write_vhdr
 
 N_EEG = 19
 SFREQ = 500
@@ -62,7 +62,7 @@ def test_calibrating_then_cleaning_removes_the_pulse(tmp_path, truth, source, ca
     scan = write_scan(tmp_path / "scan.vhdr", truth, data, truth.ch_names)
     assert run("clean", scan, "-o", tmp_path / "out.vhdr", "--pulse", "drtse", "--model", path) == 0
     others = np.setdiff1d(np.arange(N_EEG), model.insulated)
-    assert share_left(microvolts(tmp_path / "out.vhdr"), truth, others) < 0.3
+    assert share_left(microvolts(tmp_path / "out.vhdr"), truth, others) < 1.2 * model.error < 0.5
 
 
 def test_loops_are_known_by_name(tmp_path, truth):
@@ -75,7 +75,7 @@ def test_loops_are_known_by_name(tmp_path, truth):
 
 
 def test_scanning_is_removed_first(tmp_path, truth, bcg, source):
-    quiet = recording.calibrate(source, n_insulated=6)
+    quiet = recording.calibrate(source, n_insulated=6, gradient=None)
     scan = write_scan(tmp_path / "scan.vhdr", truth, bcg, truth.ch_names)
     scanned = recording.calibrate(scan, insulated=quiet.model.insulated_names)
     assert (quiet.n_volumes, scanned.n_volumes) == (0, 40)

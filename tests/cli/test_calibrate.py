@@ -83,6 +83,12 @@ def test_scanning_is_removed_first(tmp_path, truth, bcg, source):
     assert quiet.model.error == pytest.approx(drtse.fit(truth.pulse[:-1], n_insulated=6).error, 0.1)
 
 
+def test_a_recording_without_scanning_needs_no_option(source):
+    assert recording.calibrate(source).n_volumes == 0
+    with pytest.raises(InboreError, match="repeats like a scanner"):
+        recording.calibrate(source, tr=2.5)
+
+
 def test_bad_spans_and_channels_are_avoided(truth, bcg):
     expected = recording.calibrate(as_raw(truth, bcg), n_insulated=4, gradient=None)
     best = expected.model.insulated_names[0]

@@ -85,11 +85,11 @@ def test_the_references_unit_does_not_matter():
 
 
 def test_the_weights_show_the_lag():
-    _, _, references = scene(10, 500)
+    _, _, references = scene(10, 1000)
     references += np.random.default_rng(1).normal(size=references.shape)
-    model = loops.fit(2 * np.roll(references[1], 3), 500, references)
+    model = loops.fit(2 * np.roll(references[1], 3), 1000, references)
     assert_allclose(model.weights[0], 2 * np.outer([0, 1, 0], model.lags == 3), atol=0.01)
-    assert model.predict(references).shape == (1, 5000)
+    assert model.predict(references).shape == (1, 10_000)
     assert "3 references" in repr(model)
 
 

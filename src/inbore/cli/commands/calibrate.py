@@ -9,7 +9,7 @@ from pathlib import Path
 
 from inbore._errors import InboreError
 from inbore._files import atomic_path
-from inbore.cli._arguments import _names as comma_separated
+from inbore.cli._arguments import comma_separated
 from inbore.cli._console import progress_display
 from inbore.recording._calibrate import PATTERNS, Choice, fit_calibration
 from inbore.recording._options import CHOICES, Options

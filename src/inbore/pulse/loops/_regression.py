@@ -15,6 +15,8 @@ MAX_LAG = 0.02  # s
 WINDOW = 8.0  # s
 # Lags this far apart, in seconds, shape the response up to 250 Hz, an MR amplifier's usual limit.
 _LAG_STEP = 0.002
+# Up to this rate, in Hz, a lag at every sample costs little.
+_DENSE_RATE = 1024
 # Limits on the features (references × lags) of the whole fit, and on those that may change.
 _MAX_FEATURES = 1024
 _MAX_CHANGING = 48
@@ -38,7 +40,8 @@ def choose_lags(sfreq: float, max_lag: float, n_references: int) -> Ints:
     most = (_MAX_FEATURES // n_references - 1) // 2
     if most < 1:
         return np.zeros(1, np.intp)
-    step = max(int(_LAG_STEP * sfreq), -(-reach // most), 1)
+    finest = 1 if sfreq <= _DENSE_RATE else int(_LAG_STEP * sfreq)
+    step = max(finest, -(-reach // most))
     n_each_side = -(-reach // step)
     return step * np.arange(-n_each_side, n_each_side + 1)
 

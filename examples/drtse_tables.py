@@ -156,8 +156,8 @@ def main():
     print(f"SIMULATED: {n_channels} channels, {n_times / SFREQ:.0f} s. The paper's data are real.")
     first, second = table_1(session), table_2(session)
     figure_3(session).savefig(args.output / "drtse-figure-3.png")
-    if args.quick:
-        first, second = dict(list(first.items())[::8]), dict(list(second.items())[:2])
+    if args.quick:  # Drawing is what takes the time.
+        first, second = dict(list(first.items())[-1:]), dict(list(second.items())[-1:])
     for number, maps, n_columns in (("I", first, 4), ("II", second, 3)):
         figure = draw_maps(maps, session.positions, f"Table {number}, simulated", n_columns)
         figure.savefig(args.output / f"drtse-table-{len(number)}.png")

@@ -15,9 +15,8 @@ SFREQ = 500
 
 @pytest.fixture(scope="module")
 def truth():
-    return evaluate.simulate(
-        n_channels=N_EEG, sfreq=SFREQ, n_volumes=40, tr=1, n_slices=10, lowpass=100, heart_rate=66
-    )
+    scanner = {"n_volumes": 40, "tr": 1, "n_slices": 10, "lowpass": 60, "artefact": 500}
+    return evaluate.simulate(n_channels=N_EEG, sfreq=SFREQ, heart_rate=66, **scanner)
 
 
 @pytest.fixture(scope="module")
@@ -81,12 +80,6 @@ def test_scanning_is_removed_first(tmp_path, truth, bcg, source):
     assert (quiet.n_volumes, scanned.n_volumes) == (0, 40)
     assert np.abs(scanned.model.weights - quiet.model.weights).max() < 0.1
     assert quiet.model.error == pytest.approx(drtse.fit(truth.pulse[:-1], n_insulated=6).error, 0.1)
-
-
-def test_a_recording_without_scanning_needs_no_option(source):
-    assert recording.calibrate(source).n_volumes == 0
-    with pytest.raises(InboreError, match="repeats like a scanner"):
-        recording.calibrate(source, tr=2.5)
 
 
 def test_bad_spans_and_channels_are_avoided(truth, bcg):

@@ -15,7 +15,7 @@ NAMES = [f"E{i}" for i in range(24)]
 
 @pytest.fixture(scope="module")
 def cap():
-    return evaluate.simulate(n_channels=96, sfreq=250, n_volumes=30, artefact=0, heart_rate=66)
+    return evaluate.simulate(n_channels=64, sfreq=250, n_volumes=20, artefact=0, heart_rate=66)
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])

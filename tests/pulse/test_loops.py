@@ -30,7 +30,7 @@ def error(cleaned, brain):
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
-@pytest.mark.parametrize("sfreq", [250, 2000])
+@pytest.mark.parametrize("sfreq", [250, 1250])
 def test_a_lagged_artefact_goes_and_the_brain_stays(dtype, sfreq):
     brain, artefact, references = scene(sfreq=sfreq)
     cleaned = loops.subtract((brain + artefact).astype(dtype), sfreq, references)

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from inbore._arrays import Floats, Ints
-from inbore.timing._repeats import marker_tolerance
+from inbore.timing._period import marker_tolerance
 from inbore.timing.volumes import Repair, Run
 
 # One marker for every second volume, a few of them lost, still counts.

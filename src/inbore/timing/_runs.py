@@ -9,9 +9,9 @@ from inbore._signal import Signal
 from inbore.timing._epochs import REACH
 from inbore.timing._follow import SILENT_SHARE, average, extent, match, spread
 from inbore.timing._markers import Lock
+from inbore.timing._period import marker_tolerance
 from inbore.timing._probe import Probe
 from inbore.timing._refine import refine
-from inbore.timing._repeats import marker_tolerance
 from inbore.timing._search import Train
 from inbore.timing._slices import find_slices, first_slice
 from inbore.timing._spacing import MIN_VOLUMES

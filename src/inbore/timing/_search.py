@@ -7,8 +7,8 @@ import numpy as np
 
 from inbore._arrays import Floats
 from inbore.timing._follow import average, extent, follow, spread
+from inbore.timing._period import volume_period
 from inbore.timing._probe import BIN_SECONDS, Probe, spans_of
-from inbore.timing._repeats import Repeats
 from inbore.timing._spacing import MIN_VOLUMES
 
 _SUSTAINED_SECONDS = 2.0
@@ -56,10 +56,9 @@ def search(probe: Probe, markers: Collection[Floats], tr: float | None) -> Findi
             break
         first, stop = _stretch_around(untried > _LOUD * sustained[loudest], loudest)
         start, end = first * probe.bin_size, stop * probe.bin_size
-        repeats = Repeats.of_stretch(probe.slope[start:end], probe.sfreq)
         margin = end - start
         nearby = [stream[(stream > start - margin) & (stream < end + margin)] for stream in markers]
-        period = repeats.volume_period(nearby, tr)
+        period = volume_period(probe.slope[start:end], probe.sfreq, nearby, tr)
         saw_repeats |= period is not None
         train = None if period is None else _follow_from(probe, (start, end), period, trains)
         if train is not None and (tr or not _is_a_fragment(train, nearby, probe.sfreq)):

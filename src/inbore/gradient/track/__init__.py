@@ -14,6 +14,7 @@ from inbore.gradient._layout import Layout, RunByRun
 from inbore.gradient.track._aliases import fit_aliases, has_aliases
 from inbore.gradient.track._denoise import denoise
 from inbore.gradient.track._harmonics import synthesise
+from inbore.gradient.track._learnt import learn_shapes
 from inbore.gradient.track._shapes import principal_shapes
 from inbore.gradient.track._template import OVERLAP, Template, fit_template, resting_level
 from inbore.gradient.track._waves import Waves
@@ -83,7 +84,8 @@ def _fit_change(
     response = abs(np.fft.rfft(taps, 2 * floor.shape[1] - 2)) ** 2
     scale = (2 * floor @ response) ** -0.5
     size = max(round(_SEGMENT_SECONDS * sfreq), _MIN_SEGMENT)
-    shapes = principal_shapes(waves, scale, taps, size // _SAMPLES_PER_SHAPE)
+    learnt = learn_shapes(signal, sfreq, run, waves, taps, scale)
+    shapes = principal_shapes(waves, learnt, scale, taps, size // _SAMPLES_PER_SHAPE)
     if shapes is None or run.stop - run.start < 8 * size:
         return None
     measured = measure(signal, waves, shapes.waves, taps, scale, size)

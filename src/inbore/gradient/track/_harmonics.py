@@ -29,7 +29,7 @@ def transform(rows: Floats, period: float, origin: int, n_harmonics: int) -> Spe
     return np.asarray(_chirp_z(rows, n_harmonics, -1 / period) * phases)
 
 
-def synthesise(harmonics: Spectra | Floats, period: float, first: int, n: int) -> Floats:
+def synthesise(harmonics: Spectra | Floats, period: float, first: float, n: int) -> Floats:
     """The waveforms at `n` samples from `first` on. The harmonic at 0 Hz is left out."""
     k = np.arange(harmonics.shape[1])
     moved = harmonics * (2 * (k > 0) * np.exp(2j * np.pi * k * first / period))

@@ -26,22 +26,22 @@ class Shapes:
     strength: Floats
 
 
-def principal_shapes(candidates: Waves, scale: Floats, taps: Floats, most: int) -> Shapes | None:
-    """`scale` turns each candidate into units of its channel's whitened noise."""
-    layout = candidates.layout
-    white = correlate(candidates.epochs.astype(np.float64) * scale[:, None], taps)
+def principal_shapes(
+    templates: Waves, learnt: Floats, scale: Floats, taps: Floats, most: int
+) -> Shapes | None:
+    """`scale` turns each template into units of its channel's whitened noise, as `learnt` is."""
+    layout, dtype, aliases = templates.layout, templates.epochs.dtype, templates.aliases
+    candidates = np.vstack([templates.epochs * scale[:, None], learnt])
+    white = correlate(candidates, taps)
     strength, mixtures = np.linalg.eigh(white @ white.T / white.shape[1])
     n_samples = layout.period * layout.onsets.size
-    seen = strength / len(white) * _PLAUSIBLE_CHANGE**2 * n_samples > 1
+    seen = strength / scale.size * _PLAUSIBLE_CHANGE**2 * n_samples > 1
     kept = np.flatnonzero(seen & (strength > _MIN_STRENGTH * strength[-1]))[::-1]
     kept = kept[: min(most, _MAX_SHAPES)]
     if kept.size == 0:
         return None
-    mixing = (mixtures[:, kept] / np.sqrt(strength[kept])).T * scale
-    dtype, aliases = candidates.epochs.dtype, candidates.aliases
+    mixing = (mixtures[:, kept] / np.sqrt(strength[kept])).T
     if aliases is not None:
-        terms = np.tensordot(mixing.astype(dtype), aliases.terms, 1)
-        aliases = replace(aliases, terms=terms)
-    return Shapes(
-        Waves(layout, (mixing @ candidates.epochs).astype(dtype), aliases), strength[kept]
-    )
+        of_templates = (mixing[:, : scale.size] * scale).astype(dtype)
+        aliases = replace(aliases, terms=np.tensordot(of_templates, aliases.terms, 1))
+    return Shapes(Waves(layout, (mixing @ candidates).astype(dtype), aliases), strength[kept])

@@ -1,10 +1,10 @@
 """Waveforms one volume long, laid along a run."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from inbore._arrays import Floats
+from inbore._arrays import Floats, Ints
 from inbore.gradient._layout import Layout
 from inbore.timing._epochs import subtract_waveform
 
@@ -37,6 +37,10 @@ class Waves:
                 first = start + at.start - int(self.aliases.origins[v])
                 terms = self.aliases.terms[..., first : first + at.stop - at.start]
                 out[:, at] -= self.aliases.mixture[v] @ terms
+
+    def pick(self, rows: Ints) -> "Waves":
+        aliases = self.aliases and replace(self.aliases, terms=self.aliases.terms[rows])
+        return Waves(self.layout, self.epochs[rows], aliases)
 
     def render(self, start: int, stop: int) -> Floats:
         out = np.zeros((len(self.epochs), stop - start), self.epochs.dtype)

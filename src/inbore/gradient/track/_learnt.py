@@ -1,0 +1,103 @@
+"""Shapes learnt from how the artefact does change, for when a few templates cannot span them."""
+
+import numpy as np
+
+from inbore._arrays import Floats
+from inbore._signal import Signal
+from inbore.gradient.track._harmonics import Spectra, analyse, synthesise
+from inbore.gradient.track._template import OVERLAP, learnable
+from inbore.gradient.track._waves import Waves
+from inbore.timing._epochs import REACH, cut
+from inbore.timing.volumes import Run
+
+_HALF_SECONDS = 0.25
+_N_CHANNELS, _N_PAIRS = 8, 800
+_MAX_SHAPES = 8
+_ABOVE_CHANCE = 1.5
+_EEG_HZ = 130.0
+# A change at one harmonic may be this many times the change over all of them.
+_LATITUDE = 8.0
+_LEAST_CHANGE = 0.003
+
+
+def learn_shapes(
+    signal: Signal, sfreq: float, run: Run, template: Waves, taps: Floats, scale: Floats
+) -> Floats:
+    """Return epochs, in units of whitened noise, that together are as strong as the templates.
+
+    What the template leaves is averaged over a few slices, and again over the next few. The
+    artefact's change is common to the two, and the brain's signal is not.
+    """
+    spacing, layout = run.slice_period, template.layout
+    channels = np.unique(np.linspace(0, len(scale) - 1, _N_CHANNELS).round().astype(int))
+    frequencies = np.arange(np.ceil(spacing / 2)) / spacing
+    response = abs(np.polyval(taps, np.exp(2j * np.pi * frequencies))) * (frequencies > 0)
+
+    def whitened(epochs: Floats) -> Spectra:
+        rows = (epochs * scale[channels, None]).reshape(-1, epochs.shape[-1])
+        return np.asarray(analyse(rows, spacing, OVERLAP, OVERLAP) * response)
+
+    length = int(spacing) + 2 * OVERLAP + 1
+    early, late = map(whitened, _halves(signal, sfreq, run, template, channels, length))
+    middle = np.array([layout.margin - OVERLAP + run.n_slices // 2 * spacing])
+    artefact = np.mean(abs(whitened(cut(template.epochs[channels], middle, length))) ** 2, axis=0)
+    changes = _common(early, late)
+    changes = changes[~_is_a_rhythm(changes, frequencies * sfreq)]
+    size = np.linalg.norm(changes, axis=1, keepdims=True) / np.sqrt(artefact.sum() + 1e-200)
+    nearby = np.convolve(artefact, np.ones(5))[2:-2]
+    changes *= np.minimum(_LATITUDE * size * np.sqrt(nearby) / (abs(changes) + 1e-200), 1)
+    changes *= np.sqrt(len(scale)) / max(float(np.linalg.norm(size)), _LEAST_CHANGE)
+    changes /= np.where(response > 0, response, np.inf)
+    return _over_a_volume(changes, run, layout.margin, layout.length)
+
+
+def _halves(
+    signal: Signal, sfreq: float, run: Run, template: Waves, channels: np.ndarray, length: int
+) -> tuple[Floats, Floats]:
+    """Pairs of neighbouring mean slices, from all over the run, less the template."""
+    slices = learnable(template.layout)[:, None] + run.slice_period * np.arange(run.n_slices)
+    n_averaged = int(np.clip(_HALF_SECONDS * sfreq / run.slice_period, 1, slices.size // 2))
+    n_pairs = min(slices.size // (2 * n_averaged), _N_PAIRS // channels.size)
+    own = template.pick(channels)
+    means = np.empty((n_pairs, 2, channels.size, length))
+    for pair, first in enumerate(np.linspace(0, slices.size - 2 * n_averaged, n_pairs).astype(int)):
+        at = slices.ravel()[first : first + 2 * n_averaged] - OVERLAP
+        start, stop = int(at[0]) - REACH, int(at[-1]) + length + REACH
+        left = np.array(signal.read(start, stop, channels))
+        own.subtract(left, start, left)
+        means[pair] = cut(left, at - start, length).reshape(2, n_averaged, -1, length).mean(axis=1)
+    return means[:, 0], means[:, 1]
+
+
+def _common(early: Spectra, late: Spectra) -> Spectra:
+    """The directions in which the two vary together, each as long as its RMS."""
+    a, b = (np.ascontiguousarray(x).view(np.float64) for x in (early, late))
+    basis = np.linalg.qr(np.vstack([a, b]).T)[0] if a.shape[1] > 2 * len(a) else np.eye(a.shape[1])
+    cross = (a @ basis).T @ (b @ basis) / len(a)
+    power, directions = np.linalg.eigh((cross + cross.T) / 2)
+    # Chance gives as much negative covariance as positive.
+    kept = np.flatnonzero(power > _ABOVE_CHANCE * abs(power[0]))[-_MAX_SHAPES:]
+    rows = (basis @ directions[:, kept] * np.sqrt(power[kept])).T
+    return np.ascontiguousarray(rows).view(np.complex128)
+
+
+def _is_a_rhythm(changes: Spectra, hz: Floats) -> np.ndarray:
+    """Which rows lie mostly at one frequency of the EEG's, as a rhythm or the mains does."""
+    power = abs(changes) ** 2
+    return np.asarray(power[:, hz < _EEG_HZ].max(axis=1) > 0.6 * power.sum(axis=1))
+
+
+def _over_a_volume(harmonics: Spectra, run: Run, margin: int, length: int) -> Floats:
+    """Repeat each slice-long shape over a volume's slices, and on into its neighbours'."""
+    epochs = np.zeros((len(harmonics), length))
+    if len(harmonics) == 0:
+        return epochs
+    t = np.arange(length) - margin
+    busy = run.n_slices * run.slice_period
+    # The last slice's shape runs on through a gap too short to matter.
+    busy = run.period if run.period - busy < 0.1 * run.slice_period else busy
+    for onset in (-run.period, 0, run.period):
+        at = np.flatnonzero((t >= onset) & (t < onset + busy))
+        if at.size:
+            epochs[:, at] = synthesise(harmonics, run.slice_period, t[at[0]] - onset, at.size)
+    return epochs

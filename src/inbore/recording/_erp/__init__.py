@@ -1,0 +1,1 @@
+"""From a recording to a measure of each trial, and on to regressors for the fMRI."""

@@ -1,6 +1,6 @@
 """The scanner's artefact."""
 
-from inbore.gradient import aas, iva, track
+from inbore.gradient import aas, anc, iva, pca, slices, track
 from inbore.gradient._methods import remove
 
-__all__ = ["aas", "iva", "remove", "track"]
+__all__ = ["aas", "anc", "iva", "pca", "remove", "slices", "track"]

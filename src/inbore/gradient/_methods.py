@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from inbore._arrays import Floats, as_positive
 from inbore._errors import InboreError
 from inbore._signal import Model, Signal, clean_array
-from inbore.gradient import aas, iva, track
+from inbore.gradient import aas, anc, iva, pca, track
 from inbore.gradient._edges import mend_edges
 from inbore.timing._locate import locate, volumes_at
 from inbore.timing.volumes import Volumes
@@ -15,6 +15,8 @@ from inbore.timing.volumes import Volumes
 METHODS: dict[str, Callable[[Signal, float, Volumes], Model]] = {
     "track": track.fit,
     "aas": aas.fit,
+    "pca": pca.fit,
+    "anc": anc.fit,
     "iva": iva.fit,
 }
 DEFAULT = "track"

@@ -1,0 +1,211 @@
+"""Principal components of what a template leaves: the few ways in which the artefact varies.
+
+Negishi et al., "Removal of time-varying gradient artifacts from EEG data acquired during
+continuous fMRI"; Niazy et al., "Removal of FMRI environment artifacts from EEG data using optimal
+basis sets".
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike
+from scipy import fft
+
+from inbore._arrays import Floats, Ints, as_count, as_positions, as_positive
+from inbore._errors import InboreError
+from inbore._signal import Cleaned, Model, Signal, blocks, clean_array, read_padded
+from inbore.gradient import aas, slices
+from inbore.gradient._layout import Layout, RunByRun, pass_through
+from inbore.timing._epochs import batches
+from inbore.timing._spacing import MIN_VOLUMES, regular_spacing
+from inbore.timing.volumes import Volumes
+
+__all__ = ["subtract"]
+
+_HIGHPASS = 70.0  # Hz
+_HIGHEST_SHARE = 0.2  # of the sampling rate, for the high-pass
+_MOST_CHOSEN = 6
+_N_SPARE = 6  # directions searched beyond those wanted; they also show the noise's level
+_STANDS_OUT = 4.0  # times the variance of the noise's strongest directions
+
+
+def subtract(
+    data: ArrayLike,
+    sfreq: float,
+    onsets: ArrayLike,
+    *,
+    n_components: int | None = None,
+    highpass: float = _HIGHPASS,
+    out: Floats | None = None,
+) -> Floats:
+    """Fit each epoch with the principal components of its channel's epochs, and subtract them.
+
+    The components, and each epoch's share of them, are found above `highpass`, where the EEG is
+    weak. Whatever varies with those shares is then removed at every frequency.
+
+    Parameters
+    ----------
+    data
+        ``(n_channels, n_times)`` or ``(n_times,)``, after a template was subtracted.
+    sfreq
+        The sampling rate in Hz.
+    onsets
+        Where the volumes, or better the slices (`slices.onsets`), of one sequence start, in
+        samples. The fewer the epochs, the more EEG each component takes with it.
+    n_components
+        How many to remove. By default those that stand out from the noise, up to six a channel.
+        One that does not stand out is EEG from just above `highpass`.
+    highpass
+        In Hz; at most a fifth of `sfreq` is used.
+    out
+        An array for the result, which may be `data`.
+    """
+    onsets, sfreq = as_positions(onsets, "onsets"), as_positive(sfreq, "sfreq")
+    cutoff = as_positive(highpass, "highpass") / sfreq
+    count = None if n_components is None else as_count(n_components, "n_components")
+
+    def fit_onsets(signal: Signal) -> Model:
+        n_times = signal.shape[1]
+        epochs = _Epochs.at(onsets, regular_spacing(onsets, n_times), (0, n_times))
+        if count is not None and count >= min(epochs.starts.size, epochs.length):
+            raise InboreError(
+                f"{count} components would fit {epochs.starts.size} epochs of {epochs.length} "
+                "samples exactly, EEG and all. Ask for fewer."
+            )
+        return _Components.fit(signal, epochs, cutoff, count)
+
+    return clean_array(data, fit_onsets, out)
+
+
+def fit(signal: Signal, sfreq: float, volumes: Volumes) -> Model:
+    """Average artefact subtraction, and then the components of the slices."""
+    layouts = [Layout.of_run(run, signal.shape[1]) for run in volumes.runs]
+    average, models = aas.fit(signal, sfreq, volumes), []
+    for run, layout in zip(volumes.runs, layouts, strict=True):
+        epochs = _Epochs.at(slices.within(run, layout.onsets), run.slice_period, layout.span)
+        components = _Components.fit(Cleaned(signal, average), epochs, _HIGHPASS / sfreq, None)
+        models.append(_AfterAverage(average, components))
+    return RunByRun([layout.span for layout in layouts], models)
+
+
+@dataclass(frozen=True, eq=False)
+class _Epochs:
+    """Epoch ``e`` is `length` samples from ``starts[e]``, and is cleaned up to ``stops[e]``.
+
+    Whole samples will do: the residual is small, and a shift of it is one more component.
+    """
+
+    starts: Ints
+    stops: Ints
+    length: int
+
+    @classmethod
+    def at(cls, onsets: Floats, period: float, span: tuple[int, int]) -> Self:
+        starts, length = np.round(onsets).astype(np.intp), int(np.ceil(period))
+        starts = starts[(starts >= span[0] - 1) & (starts + length <= span[1] + 2)]
+        if starts.size < MIN_VOLUMES:
+            raise InboreError(
+                f"Too few epochs: only {starts.size} lie wholly inside the data. Use a longer "
+                "stretch of the recording, or check the onsets."
+            )
+        stops = np.minimum(starts + length, np.append(starts[1:], span[1]))
+        return cls(starts, stops, length)
+
+    def read(self, signal: Signal) -> Iterator[tuple[slice, Floats]]:
+        """Yield a few at a time, as ``(n_channels, n_epochs, length)``, each less its mean."""
+        for batch in batches(signal, self.starts.astype(np.float64), self.length):
+            starts = self.starts[batch]
+            data = read_padded(signal, starts[0], starts[-1] + self.length)
+            epochs = sliding_window_view(data, self.length, axis=1)[:, starts - starts[0]]
+            epochs -= epochs.mean(axis=2, keepdims=True)
+            yield batch, epochs
+
+
+@dataclass(frozen=True, eq=False)
+class _Components:
+    """Takes ``scores[c, e] @ shapes[c]`` from epoch ``e`` of channel ``c``."""
+
+    epochs: _Epochs
+    scores: Floats
+    shapes: Floats
+    works_in_place: bool = True
+
+    @classmethod
+    def fit(cls, signal: Signal, epochs: _Epochs, cutoff: float, count: int | None) -> Self:
+        """Read `signal` twice: to find the directions that vary most, and to regress on them."""
+        basis = _leading_directions(signal, epochs, cutoff, (count or _MOST_CHOSEN) + _N_SPARE)
+        n_channels, length, size = basis.shape
+        scores = np.empty((n_channels, epochs.starts.size, size), signal.dtype)
+        cross, gram = np.zeros((n_channels, size, length)), np.zeros((n_channels, size, size))
+        for batch, x in epochs.read(signal):
+            scores[:, batch] = z = x @ basis
+            cross += z.mT @ x
+            gram += z.mT.astype(np.float64) @ z
+        variances, turns = (x[..., ::-1] for x in np.linalg.eigh(gram))
+        weights = _weights(variances, count)
+        turns = turns[..., : weights.shape[1]]
+        shapes = weights[..., None] * (turns.mT @ cross)
+        return cls(epochs, scores @ turns.astype(scores.dtype), shapes.astype(signal.dtype))
+
+    def apply(self, signal: Signal, start: int, out: Floats) -> None:
+        pass_through(signal, start, out)
+        self.subtract(signal, start, out)
+
+    def subtract(self, signal: Signal, start: int, out: Floats) -> None:
+        starts, stops = self.epochs.starts, self.epochs.stops
+        for first, last in blocks(signal, start, start + out.shape[1]) if self.shapes.size else ():
+            touched = slice(np.searchsorted(stops, first, "right"), np.searchsorted(starts, last))
+            fitted = (self.scores[:, touched] @ self.shapes).swapaxes(0, 1)
+            for epoch, at, stop in zip(fitted, starts[touched], stops[touched], strict=True):
+                a, b = max(at, first), min(stop, last)
+                out[:, a - start : b - start] -= epoch[:, a - at : b - at]
+
+
+@dataclass(frozen=True, eq=False)
+class _AfterAverage:
+    average: Model
+    components: _Components
+
+    @property
+    def works_in_place(self) -> bool:
+        return self.average.works_in_place
+
+    def apply(self, signal: Signal, start: int, out: Floats) -> None:
+        self.average.apply(signal, start, out)
+        self.components.subtract(signal, start, out)
+
+
+def _leading_directions(signal: Signal, epochs: _Epochs, cutoff: float, size: int) -> Floats:
+    """Return ``(n_channels, length, size)``, orthonormal and with nothing below `cutoff`.
+
+    The covariance of the epochs is applied to random directions, and so is never formed (Halko,
+    Martinsson and Tropp, "Finding structure with randomness").
+    """
+    length = epochs.length
+    n_low = max(int(2 * length * min(cutoff, _HIGHEST_SHARE)), 1)
+    size = min(size, length - n_low, epochs.starts.size)
+
+    def high_passed(directions: Floats) -> Floats:
+        high = np.linalg.qr(fft.dct(directions, axis=1, norm="ortho")[:, n_low:])[0]
+        cosines = np.pad(high, [(0, 0), (n_low, 0), (0, 0)])
+        return np.asarray(fft.idct(cosines, axis=1, norm="ortho"), signal.dtype)
+
+    random = high_passed(np.random.default_rng(0).standard_normal((1, length, size)))
+    sketch = np.zeros((signal.shape[0], length, size))
+    for _, x in epochs.read(signal):
+        sketch += x.mT @ (x @ random)
+    return high_passed(sketch)
+
+
+def _weights(variances: Floats, count: int | None) -> Floats:
+    """One over each of the falling `variances` that is to go, and less for one near the noise."""
+    inverse = 1 / np.where(variances > 1e-10 * variances[:, :1], variances, np.inf)
+    if count is not None:
+        return inverse[:, :count]
+    most = min(_MOST_CHOSEN, variances.shape[1] // 2)
+    noise = variances[:, most : most + 1]
+    weights = inverse * (1 - noise * inverse) * (variances > _STANDS_OUT * noise)
+    return np.asarray(weights[:, : np.count_nonzero(weights.any(axis=0))])

@@ -82,6 +82,20 @@ def test_scanning_is_removed_first(tmp_path, truth, bcg, source):
     assert quiet.model.error == pytest.approx(drtse.fit(truth.pulse[:-1], n_insulated=6).error, 0.1)
 
 
+def test_a_recording_without_scanning_needs_no_option(truth):
+    rng = np.random.default_rng(0)
+    raw = as_raw(truth, rng.normal(size=(N_EEG + 1, 2)) @ rng.normal(size=(2, 6000)))
+    assert recording.calibrate(raw).n_volumes == 0
+    with pytest.raises(InboreError, match="repeats like a scanner"):
+        recording.calibrate(raw, tr=2.5)
+
+
+def test_scanning_without_markers_is_pointed_out(truth, bcg):
+    with pytest.warns(InboreWarning) as caught:
+        recording.calibrate(as_raw(truth, bcg + truth.gradient))
+    assert any("--gradient none" in str(warning.message) for warning in caught)
+
+
 def test_bad_spans_and_channels_are_avoided(truth, bcg):
     expected = recording.calibrate(as_raw(truth, bcg), n_insulated=4, gradient=None)
     best = expected.model.insulated_names[0]

@@ -148,14 +148,22 @@ def fit_calibration(
 def _survey(recording: Recording, options: Options) -> Survey:
     """Finding no scanning is an error only if the user has described some."""
     options = replace(options, pulse=NONE, bridge_gaps=True)
+    is_described = options.marker is not None or options.tr is not None
     try:
-        return survey(recording, options)
+        found = survey(recording, options)
     except NoScanningError:
-        if options.marker is not None or options.tr is not None:
+        if is_described:
             raise
-    # The first attempt has already warned of every faulty channel.
-    with warnings.catch_warnings(action="ignore", category=InboreWarning):
-        return survey(recording, replace(options, gradient=NONE))
+        # The first attempt has already warned of every faulty channel.
+        with warnings.catch_warnings(action="ignore", category=InboreWarning):
+            return survey(recording, replace(options, gradient=NONE))
+    # With no brain signal to hide it, a steady heartbeat can look like a scanner.
+    if found.volumes.runs and found.volumes.marker is None and not is_described:
+        warn(
+            f"{found.volumes.onsets.size} volumes were found without any marker, and are removed. "
+            "If the scanner was not running, calibrate again with --gradient none."
+        )
+    return found
 
 
 def _good_pieces(found: Survey) -> Ints:

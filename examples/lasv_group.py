@@ -11,13 +11,14 @@ import numpy as np
 from scipy import signal, stats
 
 from inbore import evaluate, gradient
+from inbore.evaluate import metrics
 from inbore.timing import lasv, resample
 
 SFREQ = 5000
 PERIOD = 2 * SFREQ
 BAND = (1, 100)  # Hz
 # Long enough to resolve the artefact's lines, which are 1 / TR apart.
-WELCH_LENGTH = 4 * PERIOD
+WELCH_SECONDS = 8
 CONDITIONS = {"without LASV": "tab:red", "with LASV": "tab:blue", "true EEG": "black"}
 
 
@@ -40,20 +41,19 @@ def one_subject(seed, n_channels, n_volumes):
     synchronised = resample.spline(data, lasv.estimate(data, PERIOD).h)
     deviations, spectra = [], []
     for eeg in (subtract_average(data), subtract_average(synchronised), brain):
-        segments = eeg[:, : (n_volumes - 1) * PERIOD].reshape(n_channels, -1, PERIOD)
-        deviations.append(segments.std(axis=2).mean())
-        spectra.append(signal.welch(eeg, SFREQ, nperseg=WELCH_LENGTH)[1].mean(axis=0))
-    return deviations, spectra
+        deviations.append(metrics.segment_sd(eeg[:, : (n_volumes - 1) * PERIOD], PERIOD).mean())
+        hz, power = metrics.psd(eeg, SFREQ, seconds=WELCH_SECONDS)
+        spectra.append(power.mean(axis=0))
+    return deviations, hz, spectra
 
 
-def draw(deviations, spectra, p_value, path):
+def draw(deviations, hz, spectra, p_value, path):
     figure, (left, right) = plt.subplots(
         1, 2, figsize=(11, 4), width_ratios=(1, 2.2), layout="constrained"
     )
     left.bar(list(CONDITIONS), deviations.mean(axis=0), color=CONDITIONS.values(), alpha=0.5)
     left.plot(deviations.T, ".-", color="grey", linewidth=0.5)
     left.set(ylabel="Within-segment SD (µV)", title=f"(A) Paired test: p = {p_value:.1g}")
-    hz = np.fft.rfftfreq(WELCH_LENGTH, 1 / SFREQ)
     shown = (hz >= BAND[0]) & (hz <= BAND[1])
     for spectrum, (label, colour) in zip(spectra.mean(axis=0), CONDITIONS.items(), strict=True):
         right.semilogy(hz[shown], spectrum[shown], color=colour, linewidth=0.8, label=label)
@@ -71,7 +71,7 @@ def main():
 
     n_subjects, n_channels, n_volumes = (3, 1, 10) if args.quick else (21, 4, 150)
     results = [one_subject(seed, n_channels, n_volumes) for seed in range(n_subjects)]
-    deviations, spectra = map(np.array, zip(*results, strict=True))
+    deviations, hz, spectra = map(np.array, zip(*results, strict=True))
     test = stats.ttest_rel(deviations[:, 0], deviations[:, 1])
 
     print(f"Within-segment SD in µV, over {n_subjects} simulated subjects")
@@ -79,7 +79,7 @@ def main():
         print(f"  {label:12}  {values.mean():5.2f} ± {values.std(ddof=1):.2f}")
     print(f"Without against with LASV: t({test.df}) = {test.statistic:.1f}, p = {test.pvalue:.1g}")
     args.output.mkdir(parents=True, exist_ok=True)
-    draw(deviations, spectra, test.pvalue, args.output / "lasv_fig2.png")
+    draw(deviations, hz[0], spectra, test.pvalue, args.output / "lasv_fig2.png")
 
 
 if __name__ == "__main__":

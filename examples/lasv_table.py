@@ -78,7 +78,7 @@ def draw(ratios, without, with_lasv, source, path):
     axes.plot((ratios - 1) * 1e6, with_lasv, ".-", color="tab:blue", label="with LASV")
     axes.set(xlabel="True clock error, h₀ − 1 (ppm)", ylabel="Mean squared error (EEG = 1)")
     axes.set(title=f"After average subtraction: {source} EEG, {FIGURE_SNR} dB", ylim=0)
-    axes.legend()
+    axes.legend(loc="upper center")
     figure.savefig(path, dpi=150)
 
 

@@ -182,7 +182,8 @@ def test_progress_is_reported_step_by_step(tmp_path):
     seen = []
     source = write_scan(tmp_path / "in.vhdr", scan())
     inbore.clean_file(source, tmp_path / "out.vhdr", pulse=None, progress=lambda *s: seen.append(s))
-    assert (seen[0][0], seen[-1]) == ("checking the channels", ("writing", 1.0))
+    assert seen[0][0] == "checking the channels"
+    assert ("writing", 1.0) in seen
     assert all(0 <= share <= 1 for _, share in seen)
 
 

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 import mne
 import numpy as np
 import pytest
-from recordings import marked, read_raw
+from recordings import marked, read_raw, write_vhdr
 
 from inbore import InboreError, InboreWarning
 from inbore.recording._mne import from_raw
@@ -78,6 +78,12 @@ def test_a_long_recording_is_read_from_mne_in_stretches(tmp_path, monkeypatch):
     picks = np.array([3, 0])
     lazy = read_recording(tmp_path / "in_raw.fif").signal
     assert np.array_equal(lazy.read(17, 2222, picks), whole[picks, 17:2222])
+
+
+def test_a_brainvision_trigger_channel_keeps_its_codes_in_fif(tmp_path):
+    source = write_vhdr(tmp_path / "in.vhdr", [[1, 2, 3, 4], [0, 0, 5, 0]], names=["Cz", "Trigger"])
+    write_recording(read_recording(source), tmp_path / "out.fif")
+    assert read_raw(tmp_path / "out.fif").get_data("stim").tolist() == [[0, 0, 5, 0]]
 
 
 def test_a_bad_span_is_still_bad_in_brainvision(tmp_path):

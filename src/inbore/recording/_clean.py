@@ -70,7 +70,7 @@ def clean(
     >>> raw = mne.io.read_raw("rest.vhdr")  # doctest: +SKIP
     >>> cleaned = inbore.clean(raw)  # doctest: +SKIP
     """
-    from inbore.recording._mne import annotate, from_raw, si_factors
+    from inbore.recording._mne import annotate, from_raw, loaded_copy, si_factors
 
     options = Options(
         gradient=gradient or NONE,
@@ -84,9 +84,9 @@ def clean(
         model=model,
         bridge_gaps=bridge_gaps,
     )
-    recording = from_raw(raw)
+    result = loaded_copy(raw)
+    recording = from_raw(result)
     cleaning = fit(recording, options)
-    result = raw.copy().load_data(verbose="error")
     source, cleaned, factors = recording.signal, cleaning.output.signal, si_factors(recording)
     with shared_threads():
         for start, stop in blocks(source):

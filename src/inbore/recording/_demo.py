@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from inbore._arrays import Floats
 from inbore._errors import InboreError
 from inbore._files import atomic_path
-from inbore.evaluate import simulate
+from inbore.evaluate import metrics, simulate
 from inbore.recording._demo_figure import draw_demo
 from inbore.recording._options import Options
 from inbore.recording._pipeline import fit
@@ -19,7 +18,6 @@ from inbore.recording._simulated import as_recording
 from inbore.recording._write import check_outputs, check_target, write_recording
 from inbore.recording.summary import Summary
 
-_BAND = (1.0, 100.0)  # Hz
 _SCAN: dict[str, Any] = {
     "n_channels": 19,
     "n_volumes": 60,
@@ -62,11 +60,5 @@ def run_demo(folder: Path, *, overwrite: bool, progress: Report | None = None) -
         draw_demo(truth, cleaning.without_gradient.read(0, n_times), cleaned).savefig(path)
     run = cleaning.survey.volumes.runs[0]
     brain, *results = (x[eeg, run.start : run.stop] for x in (truth.brain, truth.data, cleaned))
-    errors = (_band_rms(x - brain, truth.sfreq) / _band_rms(brain, truth.sfreq) for x in results)
-    return Demo(source, target, figure, summary, *errors)
-
-
-def _band_rms(data: Floats, sfreq: float) -> float:
-    hz = np.fft.rfftfreq(data.shape[1], 1 / sfreq)
-    band = (hz >= _BAND[0]) & (hz <= _BAND[1])
-    return float(np.linalg.norm(np.fft.rfft(data)[:, band]))
+    errors = (np.sqrt(np.mean(metrics.error(brain, x, truth.sfreq) ** 2)) for x in results)
+    return Demo(source, target, figure, summary, *map(float, errors))

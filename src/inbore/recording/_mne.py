@@ -16,7 +16,7 @@ from mne.io.constants import FIFF
 from inbore._arrays import Floats, Ints
 from inbore._errors import InboreError, warn
 from inbore._signal import ArraySignal, Signal, blocks
-from inbore.recording._channels import kind_of, standard_unit
+from inbore.recording._channels import kind_of, of_kind, standard_unit
 from inbore.recording._limits import check_sizes
 from inbore.recording._recording import MICROVOLTS, Channel, Marker, Recording
 
@@ -44,13 +44,18 @@ def read_with_mne(path: Path) -> Recording:
     return replace(recording, files=(path, *recording.files))
 
 
-def from_raw(raw: Any, name: str = "The recording") -> Recording:
-    """Describe a `Raw`, which is left as it is."""
+def loaded_copy(raw: Any) -> Any:
     if not isinstance(raw, mne.io.BaseRaw):
         raise InboreError(
             f"Expected an MNE Raw, not {type(raw).__name__}. For a file use inbore.clean_file, "
             "and for an array inbore.gradient.remove."
         )
+    with _reading("The recording"):
+        return raw.copy().load_data(verbose="error")
+
+
+def from_raw(raw: Any, name: str = "The recording") -> Recording:
+    """Describe a `Raw`, which is left as it is."""
     sfreq, date = float(raw.info["sfreq"]), raw.info["meas_date"]
     check_sizes(name, n_channels=len(raw.ch_names), sfreq=sfreq, n_times=raw.n_times)
     channels = tuple(_channels(raw))
@@ -96,7 +101,11 @@ def annotate(raw: Any, markers: Iterable[Marker]) -> None:
 
 def si_factors(recording: Recording) -> Floats:
     """Return, as a column, what turns each channel of the signal into MNE's units."""
-    return _factors(recording.channels, _BRAINVISION_FACTORS if recording.info is None else {})
+    if recording.info is not None:
+        return _factors(recording.channels, {})
+    factors = _factors(recording.channels, _BRAINVISION_FACTORS)
+    factors[of_kind(recording.channels, "stim")] = 1  # codes, whatever unit the header states
+    return factors
 
 
 def _factors(channels: Iterable[Channel], others: Mapping[str, float]) -> Floats:

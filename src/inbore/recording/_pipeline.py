@@ -1,9 +1,10 @@
 """The steps of a cleaning, in order. Only models are kept: samples are computed when read."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Any
 
 from threadpoolctl import threadpool_limits
@@ -20,7 +21,7 @@ from inbore.recording._locking import warn_of_locked_stimuli
 from inbore.recording._options import NONE, Options
 from inbore.recording._overlay import Patch, Window, overlay
 from inbore.recording._progress import Report, Watched
-from inbore.recording._quality import measure_levels
+from inbore.recording._quality import Sampled, measure_levels
 from inbore.recording._recording import BEAT_MARKER, DUMMY_MARKER, VOLUME_MARKER, Marker, Recording
 from inbore.recording._roles import Roles, assign_roles, report_faults
 from inbore.recording._scanning import (
@@ -80,7 +81,12 @@ class Cleaning:
     beats: Ints
     added: tuple[Marker, ...]
     output: Recording
-    summary: Summary
+    _measure: Callable[[], Summary]
+
+    @cached_property
+    def summary(self) -> Summary:
+        """What was found and done. It costs least once the output has been read."""
+        return self._measure()
 
     def write(self, target: str | os.PathLike[str], *, overwrite: bool = False) -> Summary:
         """Write the output and its summary, which gains any warnings that writing gives."""
@@ -106,32 +112,35 @@ def fit(recording: Recording, options: Options, progress: Report | None = None) 
         ratio = rate_ratio(recording.sfreq, options.sfreq)
         found = survey(recording, options)
         signal, roles, volumes = found.signal, found.roles, found.volumes
+        spans = [(run.start, run.stop) for run in volumes.runs] or [(0, recording.n_times)]
+        sampled = partial(Sampled, sfreq=recording.sfreq, spans=spans)
 
         _begin(recording, "fitting the gradient artefact")
-        between = remove_gradient(signal, recording.sfreq, found.segments, roles, options.gradient)
+        between = sampled(
+            remove_gradient(signal, recording.sfreq, found.segments, roles, options.gradient)
+        )
         _begin(recording, "fitting the pulse artefact")
         pulse = remove_pulse(recording, between, roles, options)
+        cleaned = between if pulse.signal is between else sampled(pulse.signal)
 
+    def measure() -> Summary:
         _begin(recording, "measuring the result")
-        spans = [(run.start, run.stop) for run in volumes.runs] or [(0, recording.n_times)]
-        levels = measure_levels((signal, between, pulse.signal), recording.sfreq, spans)
+        return summarise(
+            recording,
+            options,
+            faults=found.faults,
+            roles=roles,
+            volumes=volumes,
+            pulse=pulse,
+            levels=measure_levels(sampled(signal), between, cleaned),
+            warnings=warnings,
+        )
 
     added = _new_markers(found, pulse.beats)
-    output = _restored(found, pulse.signal, added)
-    output = downsample(output, ratio)
+    output = downsample(_restored(found, cleaned, added), ratio)
     with_nans = bridge.restore_nans(output.signal, found.faults, recording.n_times, float(ratio))
-    summary = summarise(
-        recording,
-        options,
-        faults=found.faults,
-        roles=roles,
-        volumes=volumes,
-        pulse=pulse,
-        levels=levels,
-        warnings=warnings,
-    )
     output = replace(output, signal=with_nans)
-    return Cleaning(found, between, pulse.signal, pulse.beats, added, output, summary)
+    return Cleaning(found, between, cleaned, pulse.beats, added, output, measure)
 
 
 def survey(recording: Recording, options: Options) -> Survey:

@@ -1,18 +1,17 @@
 """How large each channel is before and after cleaning, from a few stretches of the recording."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from inbore._arrays import Floats
-from inbore._signal import Signal
+from inbore._arrays import Floats, Ints
+from inbore._signal import ArraySignal, Signal
+from inbore.evaluate._spectra import EEG_BAND, Spans, Spectrum, slowed
 
 _N_STRETCHES = 8
-_STRETCH = 2.0  # seconds, at least
-_BAND = (1.0, 100.0)  # Hz
-_FLOOR_WIDTH = 6.0  # Hz on each side of a line
+_STRETCH = 2.0  # seconds
+_BESIDE = 6.0  # Hz on each side of a line
 _LINE_HEIGHT = 10.0  # times the power beside it
 
 
@@ -29,53 +28,66 @@ class Levels:
     residual: Floats
 
 
-def measure_levels(
-    signals: tuple[Signal, Signal, Signal], sfreq: float, spans: Sequence[tuple[int, int]]
-) -> Levels:
-    """Measure, within `spans`, the source and what each of the two steps leaves of it."""
-    length = min(1 << int(np.ceil(np.log2(_STRETCH * sfreq))), max(b - a for a, b in spans))
-    hz = np.fft.rfftfreq(length, 1 / sfreq)
-    band = np.flatnonzero((hz >= _BAND[0]) & (hz <= _BAND[1]))
-    starts = _spread(spans, length)
-    # A step that was left out gives back the signal it was given.
-    spectra = {signal: _power(signal, starts, length)[:, band] for signal in dict.fromkeys(signals)}
-    before, between, after = (spectra[signal] for signal in signals)
-    residual = _line_excess(before, between, round(_FLOOR_WIDTH * length / sfreq))
-    first, middle, last = (np.sqrt(power.sum(axis=1)) for power in (before, between, after))
-    return Levels(first, middle, last, np.sqrt(residual) / np.where(middle > 0, middle, np.inf))
+class Sampled:
+    """`source`, of which a few stretches within `spans` are kept as they pass.
+
+    Cleaning one stretch by itself can take as long as cleaning dozens in a row.
+    """
+
+    def __init__(self, source: Signal, sfreq: float, spans: Spans) -> None:
+        self._source, self._sfreq = source, sfreq
+        length = min(round(_STRETCH * sfreq), max(stop - start for start, stop in spans))
+        starts = [at for start, stop in spans for at in range(start, stop - length + 1, length)]
+        count = min(_N_STRETCHES, len(starts))
+        self._starts = [starts[(2 * i + 1) * len(starts) // (2 * count)] for i in range(count)]
+        self._kept = np.empty((source.shape[0], count, length), source.dtype)
+        self._is_kept = np.zeros((count, length), bool)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self._source.shape
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return self._source.dtype
+
+    def read(self, start: int, stop: int, picks: Ints | None = None) -> Floats:
+        data = self._source.read(start, stop, picks)
+        for index, at in enumerate(self._starts if picks is None else ()):
+            first, last = max(start, at), min(stop, at + self._kept.shape[2])
+            if first < last:
+                self._kept[:, index, first - at : last - at] = data[:, first - start : last - start]
+                self._is_kept[index, first - at : last - at] = True
+        return data
+
+    def spectrum(self) -> Spectrum:
+        n_channels, count, length = self._kept.shape
+        for at, is_kept in zip(self._starts, self._is_kept, strict=True):
+            if not is_kept.all():
+                self.read(at, at + length)
+        # The seams between stretches, and the steps in offset there, fall under the taper.
+        centred = self._kept - self._kept.mean(axis=2, keepdims=True)
+        slow, factor = slowed(centred.reshape(n_channels, -1), self._sfreq, EEG_BAND)
+        starts = [index * length // factor for index in range(count)]
+        return Spectrum.at(
+            ArraySignal(slow), self._sfreq / factor, starts, max(length // factor, 1)
+        )
 
 
-def _spread(spans: Sequence[tuple[int, int]], length: int) -> list[int]:
-    starts = [at for start, stop in spans for at in range(start, stop - length + 1, length)]
-    count = min(_N_STRETCHES, len(starts))
-    return [starts[(2 * index + 1) * len(starts) // (2 * count)] for index in range(count)]
+def measure_levels(source: Sampled, without_gradient: Sampled, result: Sampled) -> Levels:
+    before, between = source.spectrum(), without_gradient.spectrum()
+    after = between if result is without_gradient else result.spectrum()
+    band = before.within(EEG_BAND)
+    first, middle, last = (np.sqrt(x.power[:, band].sum(axis=1)) for x in (before, between, after))
+    excess = _line_excess(before, between) if band.any() else 0.0
+    return Levels(first, middle, last, np.sqrt(excess) / np.where(middle > 0, middle, np.inf))
 
 
-def _power(signal: Signal, starts: Sequence[int], length: int) -> Floats:
-    """Return the mean square in each bin of the spectrum."""
-    taper = np.hanning(length + 2)[1:-1].astype(signal.dtype)
-    total = np.zeros((signal.shape[0], length // 2 + 1))
-    for start in starts:
-        data = signal.read(start, start + length)
-        spectrum = np.fft.rfft((data - data.mean(axis=1, keepdims=True)) * taper)
-        total += np.square(np.abs(spectrum), dtype=np.float64)
-    power: Floats = 2 * total / (len(starts) * length * np.sum(taper**2))
-    return power
-
-
-def _line_excess(before: Floats, after: Floats, reach: int) -> Floats:
+def _line_excess(before: Spectrum, after: Spectrum) -> Floats:
     """Sum the power that stands above its neighbours' where `before` had a line that is gone."""
-    if before.size == 0:
-        return np.zeros(len(before))
-    floor = _running_median(after, reach)
-    is_line = before > np.maximum(_LINE_HEIGHT * floor, _running_median(before, reach))
+    floor = after.background(_BESIDE)
+    is_line = before.power > np.maximum(_LINE_HEIGHT * floor, before.background(_BESIDE))
     # The brain's own peaks, and the mains, are as high after as before.
-    is_line &= before > 2 * after
-    excess: Floats = np.maximum(np.sum(after - floor, axis=1, where=is_line), 0)
+    is_line &= (before.power > 2 * after.power) & before.within(EEG_BAND)
+    excess: Floats = np.maximum(np.sum(after.power - floor, axis=1, where=is_line), 0)
     return excess
-
-
-def _running_median(power: Floats, reach: int) -> Floats:
-    padded = np.pad(power, [(0, 0), (reach, reach)], "edge")
-    windows = sliding_window_view(padded, 2 * reach + 1, axis=1)
-    return np.sort(windows)[..., reach]

@@ -1,5 +1,6 @@
 """The command as a user meets it."""
 
+import os
 import signal
 import subprocess
 import sys
@@ -82,13 +83,18 @@ def test_long_work_shows_progress(source, monkeypatch, capsys, is_terminal):
 def test_brainvision_is_cleaned_without_the_slow_imports(tmp_path):
     source = write_scan(tmp_path / "in.vhdr", scan(heart_rate=75, n_volumes=80))
     command = [sys.executable, "-c", RUN_AND_LIST_IMPORTS, "clean", source, "-o", "out.vhdr"]
-    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
+    ascii_only = os.environ | {"PYTHONIOENCODING": "ascii"}
+    done = subprocess.run(
+        command, cwd=tmp_path, env=ascii_only, capture_output=True, text=True, check=True
+    )
     assert "beats in ECG" in done.stdout
     assert not SLOW_IMPORTS & set(done.stdout.split())
 
 
 def test_demo(tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr(_demo, "_SCAN", _demo._SCAN | {"sfreq": 1000, "n_channels": 8})
+    monkeypatch.setattr(
+        _demo, "_SCAN", _demo._SCAN | {"sfreq": 1000, "n_channels": 8, "n_volumes": 30}
+    )
     assert main(["demo", str(tmp_path / "new")]) == 0
     lines = [line.split() for line in capsys.readouterr().out.splitlines()]
     errors = {words[0]: float(words[1]) for words in lines if len(words) == 2}

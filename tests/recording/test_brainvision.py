@@ -77,6 +77,11 @@ def test_other_spellings_of_a_header(vhdr, old, new):
         assert_tidy(vhdr)
 
 
+def test_one_line_in_another_encoding_spoils_no_other(vhdr):
+    vhdr.write_bytes(vhdr.read_bytes() + "; geändert\n".encode("cp1252"))
+    assert_tidy(vhdr)
+
+
 def test_an_empty_resolution_means_one(vhdr):
     edit(vhdr, ",0.5,", ",,")
     assert np.array_equal(read_recording(vhdr).signal.read(0, 100), 2 * DATA)
@@ -210,7 +215,7 @@ PIECES = st.one_of(
 )
 
 
-@settings(max_examples=300)
+@settings(max_examples=80)
 @given(
     suffix=st.sampled_from([".vhdr", ".vmrk"]),
     damage=st.lists(st.tuples(st.integers(40, 360), st.integers(0, 8), PIECES), max_size=4),

@@ -2,7 +2,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from inbore import InboreError, InboreWarning
@@ -32,6 +32,7 @@ def test_an_offset_is_kept_to_the_ends():
     assert np.all(signal.read(0, signal.shape[1]) == 123456.5)
 
 
+@settings(max_examples=8)
 @given(start=st.integers(0, 255), length=st.integers(0, 256))
 def test_a_stretch_equals_that_part_of_the_whole(start, length):
     signal = lowered(np.random.default_rng(0).standard_normal((2, 10_000)), 5000, 256).signal

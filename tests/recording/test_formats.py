@@ -110,9 +110,28 @@ def test_edf_names(tmp_path):
 
 @pytest.mark.parametrize("name", ["a.edf", "a.bdf", "a.fif", "a.set", "a.eeg", "a.txt", "a"])
 def test_a_file_that_is_no_recording(tmp_path, name):
-    (tmp_path / name).write_bytes(b"0       " + b"9" * 600)
+    (tmp_path / name).write_bytes(b"0       " + b"x" * 600)
     with pytest.raises(InboreError, match=f"{name} cannot be read"):
         read_recording(tmp_path / name)
+
+
+@pytest.mark.filterwarnings("ignore::inbore.InboreWarning")
+@pytest.mark.parametrize(
+    ("at", "text", "complaint"),
+    [
+        (252, b"9999", "claims 9999 channels"),
+        (252, b"4000", "ends before their samples"),
+        (244, b"1e-9    ", "sampling rate"),
+        (256 + 6 * 216, b"99999999", "cannot be read|claims"),
+    ],
+)
+def test_an_edf_header_that_claims_absurd_sizes(tmp_path, at, text, complaint):
+    write_recording(from_raw(make_raw()), tmp_path / "a.edf")
+    with (tmp_path / "a.edf").open("r+b") as file:
+        file.seek(at)
+        file.write(text)
+    with pytest.raises(InboreError, match=complaint):
+        read_recording(tmp_path / "a.edf")
 
 
 @pytest.mark.filterwarnings("ignore::inbore.InboreWarning")

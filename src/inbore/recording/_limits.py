@@ -1,6 +1,7 @@
 """Sizes beyond which a file is taken to be damaged, or cannot be held in memory."""
 
 import os
+from pathlib import Path
 
 from inbore._errors import InboreError
 
@@ -8,6 +9,8 @@ MAX_CHANNELS = 4096
 MAX_SAMPLES = 2**32
 SFREQ_RANGE = (1.0, 1e6)  # Hz
 MAX_TEXT_BYTES = 64 * 2**20
+
+_EDF_PART = 256  # bytes of header for the file, and again for each channel
 
 
 def check_sizes(name: str, *, n_channels: int, sfreq: float, n_times: int = 1) -> None:
@@ -21,6 +24,19 @@ def check_sizes(name: str, *, n_channels: int, sfreq: float, n_times: int = 1) -
     else:
         return
     raise InboreError(f"{name} claims {claim}. It is probably damaged: check its header.")
+
+
+def check_edf_header(path: Path) -> None:
+    """Refuse an EDF or BDF file whose channel count alone would keep MNE busy for seconds."""
+    with path.open("rb") as file:
+        count = file.read(_EDF_PART)[-4:].strip()
+    if count.isdigit():
+        check_sizes(path.name, n_channels=int(count), sfreq=SFREQ_RANGE[0])
+        if path.stat().st_size <= _EDF_PART * (int(count) + 1):
+            raise InboreError(
+                f"{path.name} claims {int(count)} channels, but ends before their samples start. "
+                "Check that it was copied whole."
+            )
 
 
 def check_memory(n_bytes: int, name: str) -> None:

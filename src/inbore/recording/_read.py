@@ -6,6 +6,7 @@ from pathlib import Path
 
 from inbore._errors import InboreError, collect_warnings
 from inbore.recording._brainvision.read import header_of, read_brainvision
+from inbore.recording._limits import check_edf_header
 from inbore.recording._recording import Recording
 
 
@@ -30,6 +31,8 @@ def _read(path: Path) -> Recording:
         return read_brainvision(header)
     if path.suffix.lower() == ".vmrk":
         raise InboreError(f"{path.name} holds only markers. Put {path.stem}.vhdr beside it.")
+    if path.suffix.lower() in (".edf", ".bdf"):
+        check_edf_header(path)
     from inbore.recording._mne import read_with_mne
 
     return read_with_mne(path)

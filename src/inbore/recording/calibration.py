@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from inbore._arrays import Floats
-from inbore._errors import InboreError
 from inbore.pulse.drtse import Budget, InferenceModel
 from inbore.recording._topomap import plot_nrmse
 

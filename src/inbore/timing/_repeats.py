@@ -84,7 +84,9 @@ class Repeats:
         return bool(np.any(brief <= _ALIKE * max(self.mismatch.min(), 0) + _RESOLUTION))
 
     def is_one_tone(self) -> bool:
-        return bool(self.trough < -0.97 * (1 - self.mismatch.min()))
+        """Whether half a cycle turns the stretch over, as it does the alpha rhythm."""
+        best = float(self.mismatch.min())
+        return self.trough < -(1 - best) * max(0.97 - best, 0.7)
 
 
 def _slide(x: Floats, kernel: Floats) -> Floats:

@@ -20,6 +20,7 @@ from inbore.timing.volumes import Run
 # How long before its first gradient a volume may start, and how long the last one rings.
 _LEAD_SECONDS = 0.025
 _MAX_MARKER_DELAY = 0.1
+_SYNCHRONISED = 0.002
 
 
 def extended(grid: Floats, period: float, n_more: int = 3) -> Floats:
@@ -41,23 +42,21 @@ def volume_onsets(probe: Probe, train: Train, lock: Lock | None) -> tuple[Floats
         phase = train.silent_until - train.grid[-1]
     else:
         phase = float(first_slice(template, probe.sfreq))
-    is_late = False
+    lead_in, is_late = max(_LEAD_SECONDS * probe.sfreq, 1.5 * REACH), False
     if lock is not None:
         # A marker is on the first sample at or after its event.
         marked = lock.phase_nearest(phase, period) - 0.5
         lead = np.roll(template, -round(marked))[: round((phase - marked) % period)]
         is_silent = lead @ lead < SILENT_SHARE * (template @ template)
-        is_just_before = -1 <= phase - marked <= _LEAD_SECONDS * probe.sfreq
+        is_just_before = -2 <= phase - marked <= lead_in
         is_unanchored = train.start == 0 and train.silent_until == n_times
         is_late = not (is_just_before or is_silent or is_unanchored)
         phase = phase if is_late else marked
     onsets = grid + phase % period
-    latest = train.stop - _LEAD_SECONDS * probe.sfreq
+    latest = train.stop - lead_in
     if lock is not None and train.silent_until == n_times:
         latest = max(latest, lock.true[-1] + marker_tolerance(probe.sfreq))
-    earliest = max(train.start - period + 1, -1) if is_late or lock else train.start - 1
-    if train.start > 0 and lock is not None:
-        earliest = max(train.start - period + _LEAD_SECONDS * probe.sfreq, -1)
+    earliest = max(train.start - period + lead_in, -1)
     return onsets[(onsets > earliest) & (onsets < min(latest, n_times - 1))], is_late
 
 
@@ -70,13 +69,22 @@ def finish_run(
     whole = (onsets >= REACH) & (onsets + train.period <= min(stop + 1, n_times - REACH))
     if whole.sum() < MIN_VOLUMES:
         return None
-    refined = refine(signal, sfreq, onsets[whole], train.period, picks)
-    period = float(np.polyfit(np.arange(refined.size), refined - refined[0], 1)[0])
+    refined = _whole_if_synchronised(refine(signal, sfreq, onsets[whole], train.period, picks))
+    count = np.arange(refined.size) - (refined.size - 1) / 2
+    period = float(count @ (refined - refined[0]) / (count @ count))
     n_before, n_after = int(np.argmax(whole)), int(np.argmax(whole[::-1]))
     onsets = extended(refined, period)[3 - n_before : 3 + refined.size + n_after]
     template = average(probe, spread(refined), round(period))
     nominal = nominal_period(period, sfreq, tr)
     return Run(onsets, period, nominal, train.start, stop, *find_slices(template, period, sfreq))
+
+
+def _whole_if_synchronised(onsets: Floats) -> Floats:
+    """With one clock nothing tells the onsets' fraction, and whole samples need no shifting."""
+    steps = round(float(onsets[1] - onsets[0])) * np.arange(onsets.size, dtype=float)
+    if np.ptp(onsets - steps) > _SYNCHRONISED:
+        return onsets
+    return math.floor(np.mean(onsets - steps) + 0.75) + steps
 
 
 def nominal_period(period: float, sfreq: float, tr: float | None) -> float:

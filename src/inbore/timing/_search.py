@@ -7,7 +7,7 @@ import numpy as np
 
 from inbore._arrays import Floats
 from inbore.timing._follow import average, extent, follow, spread
-from inbore.timing._period import volume_period
+from inbore.timing._period import Period, volume_period
 from inbore.timing._probe import BIN_SECONDS, Probe, spans_of
 from inbore.timing._spacing import MIN_VOLUMES
 
@@ -17,6 +17,7 @@ _SHORTEST_STRETCH = 5.0
 # Silences that are bridged: first a volume's own, then those of sparse imaging.
 _BRIDGES = (1.0, 12.0)
 _MAX_FAILURES = 8
+_MIN_UNVOUCHED, _MIN_UNVOUCHED_CORRELATION = 5, 0.7
 # Shares of the power of a run's artefact.
 _LOUD, _WORTH_A_LOOK = 0.1, 0.01
 _ABOVE_THE_EEG = 25.0
@@ -59,9 +60,9 @@ def search(probe: Probe, markers: Collection[Floats], tr: float | None) -> Findi
         margin = end - start
         nearby = [stream[(stream > start - margin) & (stream < end + margin)] for stream in markers]
         period = volume_period(probe.slope[start:end], probe.sfreq, nearby, tr)
-        saw_repeats |= period is not None
-        train = None if period is None else _follow_from(probe, (start, end), period, trains)
-        if train is not None and (tr or not _is_a_fragment(train, nearby, probe.sfreq)):
+        saw_repeats |= period is not None and period.vouched
+        train = period and _follow_from(probe, (start, end), period, trains)
+        if train and (tr or not _is_a_fragment(train, nearby, probe.sfreq)):
             trains.append(train)
             first, stop = _bins_of(train, probe)
             floor = floor or _WORTH_A_LOOK * float(probe.power[first:stop].mean())
@@ -94,8 +95,9 @@ def _stretch_around(loud: np.ndarray, centre: int) -> tuple[int, int]:
 
 
 def _follow_from(
-    probe: Probe, stretch: tuple[int, int], period: float, others: list[Train]
+    probe: Probe, stretch: tuple[int, int], found: Period, others: list[Train]
 ) -> Train | None:
+    period = found.length
     seed = max(stretch[0], round((stretch[0] + stretch[1] - period) / 2))
     if any(other.start < seed + period and seed < other.stop for other in others):
         return None
@@ -104,10 +106,19 @@ def _follow_from(
         min((other.start for other in others if other.start > seed), default=probe.slope.size),
     )
     grid = follow(probe, seed, period, free)
-    if grid.size < MIN_VOLUMES - 1:
+    if grid.size < MIN_VOLUMES - 1 or not (found.vouched or _keeps_time(probe, grid)):
         return None
     period = float(grid[-1] - grid[0]) / (grid.size - 1)
     return Train(grid, period, *extent(probe, grid, period, free))
+
+
+def _keeps_time(probe: Probe, grid: Floats) -> bool:
+    """Whether something repeats for longer, and more exactly, than a heart can."""
+    if grid.size < _MIN_UNVOUCHED:
+        return False
+    epochs = (average(probe, at[None], int(np.diff(grid).min())) for at in spread(grid))
+    alike = np.corrcoef(np.array(list(epochs)))
+    return bool(np.median(alike) > _MIN_UNVOUCHED_CORRELATION and np.diff(grid).std() < 0.25)
 
 
 def _is_a_fragment(train: Train, markers: list[Floats], sfreq: float) -> bool:

@@ -8,11 +8,12 @@ import numpy as np
 from scipy import fft
 
 from inbore._arrays import Floats
-from inbore._signal import Signal
+from inbore._signal import Signal, read_padded
 from inbore.gradient._layout import Layout
-from inbore.gradient.track._shrink import smooth, wiener_gain
+from inbore.gradient.track._harmonics import Spectra, synthesise
+from inbore.gradient.track._shrink import steady, wiener_gain
 from inbore.gradient.track._template import OVERLAP, Template, learnable
-from inbore.gradient.track._waves import Aliases, Waves
+from inbore.gradient.track._waves import Aliases
 from inbore.timing._epochs import REACH, subtract_waveform
 
 _MAX_TERMS = 10
@@ -20,11 +21,13 @@ _MAX_TERMS = 10
 _IMAGES = (0, -1, 1, -2)
 _SHIFT_IS_TRUE_BELOW = 0.33
 _WORTH_FITTING = 0.3
+_STRONG = 0.02
 _BATCH = 16
 _N_CONTRASTS = 6
-# With so many terms, the usual threshold would let brain signal through by chance.
-_CAUTION = 1.7
-_INSET = REACH + 2
+_N_BANDS = 256
+_CAUTION = 2.0
+_MAX_TAPER = 1024
+_ROOM = REACH + 3
 
 
 def has_aliases(template: Template, layout: Layout) -> bool:
@@ -37,25 +40,38 @@ def has_aliases(template: Template, layout: Layout) -> bool:
     return bool(np.quantile(excess, 0.75) > _WORTH_FITTING)
 
 
-def fit_aliases(signal: Signal, waves: Waves) -> Aliases | None:
-    layout = waves.layout
+def aliases_outweigh_change(template: Template, layout: Layout) -> bool:
+    """Whether much of the artefact lies near half the rate, so that much must lie above it."""
+    power = abs(template.harmonics) ** 2
+    high = power[:, int(_SHIFT_IS_TRUE_BELOW * layout.period) :].sum()
+    return bool(high > _STRONG * power.sum())
+
+
+def fit_aliases(signal: Signal, template: Template, layout: Layout) -> Aliases:
     onsets = learnable(layout)
-    cut = _widest_gap(onsets % 1)
-    origins = np.floor(layout.onsets - cut)
+    origins = np.floor(layout.onsets - _widest_gap(onsets % 1))
     fractions = layout.onsets - origins
     used = np.isin(layout.onsets, onsets)
     mixture = _polynomials(fractions, used)
-    if mixture.shape[1] < 2:
-        return None
-    moments, noise = _regress(signal, waves, origins[used], fractions[used], mixture[used])
-    spectra = _shrink(moments, noise, fractions[used], mixture[used])
-    terms = fft.irfft(spectra, _fft_length(layout))[..., : layout.length - 2 * _INSET]
-    first = origins - layout.margin + _INSET
-    return Aliases(terms.astype(signal.dtype), mixture.astype(signal.dtype), first)
-
-
-def _fft_length(layout: Layout) -> int:
-    return int(fft.next_fast_len(layout.length - 2 * _INSET, real=True))
+    # A long taper into the neighbouring volumes keeps each alias in its own few bins.
+    has_neighbours = onsets.size < layout.whole.size
+    taper = int(min(layout.period / 2, _MAX_TAPER)) if has_neighbours else OVERLAP
+    length = int(np.max(layout.last - origins)) + 1
+    sums = _regress(
+        signal,
+        template,
+        layout.period,
+        origins[used],
+        fractions[used],
+        mixture[used],
+        taper,
+        length,
+    )
+    n_terms, n_fft = mixture.shape[1], fft.next_fast_len(sums.shape[2], real=True)
+    spectra = fft.rfft(sums, n_fft)
+    kept = _shrink(spectra[:n_terms], spectra[n_terms:], fractions[used], mixture[used])
+    terms = fft.irfft(kept, n_fft)[..., taper : taper + length + 2]
+    return Aliases(terms.astype(signal.dtype), mixture.astype(signal.dtype), origins - 2)
 
 
 def _widest_gap(fractions: Floats) -> float:
@@ -69,7 +85,7 @@ def _polynomials(fractions: Floats, used: np.ndarray) -> Floats:
     """Polynomials in `fractions`, orthonormal over those `used`; no more than they support."""
     low, high = fractions[used].min(), fractions[used].max()
     if high - low < 1e-3:
-        return np.ones((fractions.size, 1))
+        return np.full((fractions.size, 1), used.sum() ** -0.5)
     n_terms = min(3 + int(np.ceil(_MAX_TERMS * (high - low))), _MAX_TERMS, int(used.sum()) // 2)
     powers = np.polynomial.chebyshev.chebvander(
         2 * (fractions - low) / (high - low) - 1, n_terms - 1
@@ -85,44 +101,51 @@ def _polynomials(fractions: Floats, used: np.ndarray) -> Floats:
 
 
 def _regress(
-    signal: Signal, waves: Waves, origins: Floats, fractions: Floats, mixture: Floats
-) -> tuple[np.ndarray, Floats]:
-    """The spectra of each polynomial's term, and of the noise that each of them has."""
-    layout, (n_volumes, n_terms) = waves.layout, mixture.shape
-    n_channels, length = signal.shape[0], layout.length - 2 * _INSET
-    # Contrasts that no polynomial explains hold noise alone.
-    random = np.random.default_rng(0).normal(
-        size=(n_volumes, min(_N_CONTRASTS, n_volumes - n_terms))
-    )
+    signal: Signal,
+    template: Template,
+    period: float,
+    origins: Floats,
+    fractions: Floats,
+    mixture: Floats,
+    taper: int,
+    length: int,
+) -> Floats:
+    """What the template leaves, summed over volumes with each polynomial's weights and then with
+    a few contrasts that hold noise alone. The sums start `taper` and 2 samples early."""
+    (n_volumes, n_terms), n = mixture.shape, length + 2 * taper + 2
+    epochs = synthesise(template.harmonics, period, -taper - 2 - _ROOM, n + 2 * _ROOM)
+    epochs = epochs.astype(signal.dtype)
+    random = np.random.default_rng(0).normal(size=(n_volumes, _N_CONTRASTS))
     contrasts = np.linalg.qr(np.hstack([mixture, random]))[0][:, n_terms:]
     weights = np.hstack([mixture, contrasts]).astype(signal.dtype)
-    sums = np.zeros((weights.shape[1], n_channels * length), signal.dtype)
-    left = np.empty((_BATCH, n_channels, length), signal.dtype)
+    sums = np.zeros((weights.shape[1], epochs.shape[0] * n), signal.dtype)
+    left = np.empty((_BATCH, len(epochs), n), signal.dtype)
     for first in range(0, n_volumes, _BATCH):
         batch = range(first, min(first + _BATCH, n_volumes))
-        for row, v in zip(left, batch, strict=False):
-            start = int(origins[v]) - layout.margin + _INSET
-            data = signal.read(start, start + length)
-            subtract_waveform(data, waves.epochs, _INSET - fractions[v], row)
-            row -= row.mean(axis=1, keepdims=True)
+        for rows, v in zip(left, batch, strict=False):
+            start = int(origins[v]) - taper - 2
+            data = read_padded(signal, start, start + n)
+            subtract_waveform(data, epochs, _ROOM - fractions[v], rows)
+            rows -= rows.mean(axis=1, keepdims=True)
         sums += weights[first : batch.stop].T @ left[: len(batch)].reshape(len(batch), -1)
-    rows = sums.reshape(-1, n_channels, length)
-    ramp = np.linspace(-1, 1, length, dtype=rows.dtype)
-    rows -= (rows @ ramp / (ramp @ ramp))[..., None] * ramp
-    edge = np.minimum(np.arange(length), np.arange(length)[::-1]) + 0.5
-    rows *= (np.sin(np.pi / 2 * np.minimum(edge / OVERLAP, 1)) ** 2).astype(rows.dtype)
-    spectra = fft.rfft(rows, _fft_length(layout))
-    noise = smooth(np.mean(abs(spectra[n_terms:]).astype(float) ** 2, axis=0), 2)
-    return spectra[:n_terms], noise + 1e-12 * noise.max() + 1e-200
+    sums = sums.reshape(-1, len(epochs), n)
+    ramp = np.linspace(-1, 1, n, dtype=sums.dtype)
+    sums -= (sums @ ramp / (ramp @ ramp))[..., None] * ramp
+    edge = np.minimum(np.arange(n), np.arange(n)[::-1]) + 0.5
+    return sums * (np.sin(np.pi / 2 * np.minimum(edge / taper, 1)) ** 2).astype(sums.dtype)
 
 
-def _shrink(spectra: np.ndarray, noise: Floats, fractions: Floats, mixture: Floats) -> np.ndarray:
+def _shrink(spectra: Spectra, contrasts: Spectra, fractions: Floats, mixture: Floats) -> Spectra:
     """Keep, at each frequency, only the ways of varying that a true frequency could cause."""
     n_terms, n_channels, n_bins = spectra.shape
-    # How a true frequency varies with the fraction changes slowly along the spectrum.
-    n_bands = min(64, n_bins)
+    noise = steady(np.mean(abs(contrasts).astype(float) ** 2, axis=0), 3)
+    noise += 1e-12 * noise.max() + 1e-200
+    # There are many terms, so chance must be kept out firmly; most of all where the EEG is loud.
+    loudness = np.log10(noise / np.median(noise, axis=1, keepdims=True)).clip(0)
+    noise *= (1 + loudness) * (1 + _CAUTION / len(contrasts))
     out = np.zeros((n_channels, n_terms, n_bins), spectra.dtype)
-    for band in np.array_split(np.arange(n_bins), n_bands):
+    # How a true frequency varies with the fraction changes slowly along the spectrum.
+    for band in np.array_split(np.arange(n_bins), min(_N_BANDS, n_bins)):
         at = slice(band[0], band[-1] + 1)
         true = band.mean() / (2 * n_bins) + np.array(_IMAGES)
         patterns = mixture.T @ np.exp(-2j * np.pi * fractions[:, None] * true)
@@ -130,6 +153,6 @@ def _shrink(spectra: np.ndarray, noise: Floats, fractions: Floats, mixture: Floa
         basis = np.linalg.qr(patterns, mode="complete")[0].astype(spectra.dtype)
         parts = np.tensordot(basis.conj().T, spectra[..., at], 1)
         for part in parts:
-            part *= wiener_gain(abs(part).astype(float) ** 2, _CAUTION * noise[:, at])
+            part *= wiener_gain(abs(part).astype(float) ** 2, noise[:, at])
         out[..., at] = np.tensordot(basis, parts, 1).transpose(1, 0, 2)
     return out

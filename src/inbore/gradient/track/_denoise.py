@@ -54,11 +54,12 @@ def _gain(power: Floats, noise: Floats, share: Floats) -> Floats:
     local = _blur(ratio)
     overall = np.minimum(ratio, _CLIP).mean(axis=0) - 1 - 4 / np.sqrt(len(ratio), dtype="f4")
     excess = np.maximum(local - _LOCAL_THRESHOLD, overall.clip(0))
+    # In a silence or a burst the noise soars, but the signal is no larger than nearby.
+    seen = excess / _blur(1 / noise)
     # Movement changes all shapes in proportion. What shows in a weak one alone is brain or mains.
-    change = np.vecdot(excess, noise)[..., None]
+    change = seen.sum(axis=2, keepdims=True)
     change = np.maximum(change, np.median(change, axis=1, keepdims=True))
-    believed = np.minimum(excess, _LATITUDE * change * share / noise)
-    return np.asarray(believed / (1 + excess))
+    return np.asarray(np.minimum(seen, _LATITUDE * change * share) / (seen + noise))
 
 
 def _reduce(x: Floats) -> Floats:

@@ -4,9 +4,11 @@ import numpy as np
 
 from inbore._arrays import Floats
 from inbore._signal import Signal
+from inbore.gradient._layout import Layout
 from inbore.gradient.track._harmonics import Spectra, analyse, synthesise
 from inbore.gradient.track._template import OVERLAP, learnable
 from inbore.gradient.track._waves import Waves
+from inbore.gradient.track._whitener import Whitener
 from inbore.timing._epochs import REACH, cut
 from inbore.timing.volumes import Run
 
@@ -18,37 +20,48 @@ _EEG_HZ = 130.0
 # A change at one harmonic may be this many times the change over all of them.
 _LATITUDE = 8.0
 _LEAST_CHANGE = 0.003
+_RIDGE = 1e-4
+_FADE_SECONDS = 0.01
 
 
 def learn_shapes(
-    signal: Signal, sfreq: float, run: Run, template: Waves, taps: Floats, scale: Floats
+    signal: Signal, sfreq: float, run: Run, template: Waves, known: Floats, whitener: Whitener
 ) -> Floats:
     """Return epochs, in units of whitened noise, that together are as strong as the templates.
+
+    Whatever the `known` shapes can account for is made of them, for they have a true ring-down.
 
     What the template leaves is averaged over a few slices, and again over the next few. The
     artefact's change is common to the two, and the brain's signal is not.
     """
+    taps, scale = whitener.taps, whitener.scale
     spacing, layout = run.slice_period, template.layout
     channels = np.unique(np.linspace(0, len(scale) - 1, _N_CHANNELS).round().astype(int))
     frequencies = np.arange(np.ceil(spacing / 2)) / spacing
     response = abs(np.polyval(taps, np.exp(2j * np.pi * frequencies))) * (frequencies > 0)
 
     def whitened(epochs: Floats) -> Spectra:
-        rows = (epochs * scale[channels, None]).reshape(-1, epochs.shape[-1])
+        rows = epochs.reshape(-1, epochs.shape[-1])
         return np.asarray(analyse(rows, spacing, OVERLAP, OVERLAP) * response)
 
     length = int(spacing) + 2 * OVERLAP + 1
-    early, late = map(whitened, _halves(signal, sfreq, run, template, channels, length))
+    halves = _halves(signal, sfreq, run, template, channels, length)
+    early, late = (whitened(half * scale[channels, None]) for half in halves)
     middle = np.array([layout.margin - OVERLAP + run.n_slices // 2 * spacing])
-    artefact = np.mean(abs(whitened(cut(template.epochs[channels], middle, length))) ** 2, axis=0)
+    own = whitened(cut(template.epochs[channels], middle, length) * scale[channels, None])
+    artefact = np.mean(abs(own) ** 2, axis=0)
     changes = _common(early, late)
     changes = changes[~_is_a_rhythm(changes, frequencies * sfreq)]
     size = np.linalg.norm(changes, axis=1, keepdims=True) / np.sqrt(artefact.sum() + 1e-200)
     nearby = np.convolve(artefact, np.ones(5))[2:-2]
     changes *= np.minimum(_LATITUDE * size * np.sqrt(nearby) / (abs(changes) + 1e-200), 1)
     changes *= np.sqrt(len(scale)) / max(float(np.linalg.norm(size)), _LEAST_CHANGE)
-    changes /= np.where(response > 0, response, np.inf)
-    return _over_a_volume(changes, run, layout.margin, layout.length)
+    basis = whitened(cut(known, middle, length))
+    gram = (basis @ basis.conj().T).real
+    gram += _RIDGE * gram.diagonal().max() * np.eye(len(gram))
+    mixing = np.linalg.solve(gram, (basis @ changes.conj().T).real).T
+    new = (changes - mixing @ basis) / np.where(response > 0, response, np.inf)
+    return np.asarray(mixing @ known + _over_a_volume(new, run, sfreq, layout))
 
 
 def _halves(
@@ -87,17 +100,21 @@ def _is_a_rhythm(changes: Spectra, hz: Floats) -> np.ndarray:
     return np.asarray(power[:, hz < _EEG_HZ].max(axis=1) > 0.6 * power.sum(axis=1))
 
 
-def _over_a_volume(harmonics: Spectra, run: Run, margin: int, length: int) -> Floats:
+def _over_a_volume(harmonics: Spectra, run: Run, sfreq: float, layout: Layout) -> Floats:
     """Repeat each slice-long shape over a volume's slices, and on into its neighbours'."""
-    epochs = np.zeros((len(harmonics), length))
+    epochs = np.zeros((len(harmonics), layout.length))
     if len(harmonics) == 0:
         return epochs
-    t = np.arange(length) - margin
-    busy = run.n_slices * run.slice_period
-    # The last slice's shape runs on through a gap too short to matter.
-    busy = run.period if run.period - busy < 0.1 * run.slice_period else busy
+    t = np.arange(layout.length) - layout.margin
+    busy, fade = run.n_slices * run.slice_period, _FADE_SECONDS * sfreq
+    # Neighbours cross-fade where the gap between them is short. Beside a silence they fade away.
+    start, stop = (-fade / 2, run.period + fade / 2) if run.period - busy < fade else (0, busy)
     for onset in (-run.period, 0, run.period):
-        at = np.flatnonzero((t >= onset) & (t < onset + busy))
+        at = np.flatnonzero((t > onset + start) & (t < onset + stop))
         if at.size:
-            epochs[:, at] = synthesise(harmonics, run.slice_period, t[at[0]] - onset, at.size)
+            inside = t[at] - onset
+            gate = np.sin(
+                np.pi / 2 * np.minimum(np.minimum(inside - start, stop - inside) / fade, 1)
+            )
+            epochs[:, at] += gate**2 * synthesise(harmonics, run.slice_period, inside[0], at.size)
     return epochs

@@ -10,6 +10,7 @@ import numpy as np
 
 from inbore._arrays import Floats
 from inbore.gradient.track._waves import Waves
+from inbore.gradient.track._whitener import Whitener
 from inbore.timing._epochs import correlate
 
 _MAX_SHAPES = 20
@@ -27,12 +28,15 @@ class Shapes:
 
 
 def principal_shapes(
-    templates: Waves, learnt: Floats, scale: Floats, taps: Floats, most: int
+    templates: Waves, whitener: Whitener, most: int, learnt: Floats | None = None
 ) -> Shapes | None:
-    """`scale` turns each template into units of its channel's whitened noise, as `learnt` is."""
+    """The strongest directions among the templates and the `learnt` shapes."""
+    scale = whitener.scale
     layout, dtype, aliases = templates.layout, templates.epochs.dtype, templates.aliases
-    candidates = np.vstack([templates.epochs * scale[:, None], learnt])
-    white = correlate(candidates, taps)
+    candidates = templates.epochs * scale[:, None]
+    if learnt is not None:
+        candidates = np.vstack([candidates, learnt])
+    white = correlate(candidates, whitener.taps)
     strength, mixtures = np.linalg.eigh(white @ white.T / white.shape[1])
     n_samples = layout.period * layout.onsets.size
     seen = strength / scale.size * _PLAUSIBLE_CHANGE**2 * n_samples > 1

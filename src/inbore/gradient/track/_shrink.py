@@ -20,8 +20,11 @@ def wiener_gain(power: Floats, noise: Floats) -> Floats:
     return np.asarray(signal / (1 + signal))
 
 
-def smooth(rows: Floats, reach: int) -> Floats:
-    """The mean over `reach` columns on each side."""
-    padded = np.pad(rows, [(0, 0)] * (rows.ndim - 1) + [(reach, reach)], mode="symmetric")
-    n = rows.shape[-1]
-    return np.asarray(sum(padded[..., i : i + n] for i in range(2 * reach + 1)) / (2 * reach + 1))
+def steady(noise: Floats, reach: int) -> Floats:
+    """A rough noise spectrum, raised to its mean over `reach` bins on each side.
+
+    Its peaks stay: smoothing away the top of the alpha rhythm's would let alpha pass for artefact.
+    """
+    padded = np.pad(noise, ((0, 0), (reach, reach)), mode="symmetric")
+    total = sum(padded[:, i : i + noise.shape[1]] for i in range(2 * reach + 1))
+    return np.asarray(np.maximum(noise, total / (2 * reach + 1)))

@@ -9,8 +9,9 @@ from inbore._arrays import Floats
 from inbore._signal import Signal
 from inbore.gradient._layout import Layout
 from inbore.gradient.track._harmonics import Spectra, analyse, synthesise, transform
-from inbore.gradient.track._shrink import smooth, wiener_gain
+from inbore.gradient.track._shrink import steady, wiener_gain
 from inbore.timing._epochs import add_epochs, correlate
+from inbore.timing._spacing import MIN_VOLUMES
 from inbore.timing.volumes import Run
 
 OVERLAP = 12
@@ -18,10 +19,10 @@ _N_GROUPS = 8
 _ROUNDING = 1e-7
 _RING_SECONDS = 0.06
 _MIN_SLICES = 4
-_SLOW_LATITUDE = 4.0
+_SLOW_LATITUDE, _UNDENIABLE = 4.0, 100.0
 # Smoothing over this long hides the read-out train, which swings evenly about the resting level.
 _READOUT_SECONDS = 0.006
-_FLAT = 0.1
+_FLAT = 0.07
 _MAX_SLICE_SAMPLES = 4096
 
 
@@ -36,7 +37,7 @@ class Template:
 
 def learnable(layout: Layout) -> Floats:
     """The onsets to learn from. A run's first and last volumes differ at their outer ends."""
-    return layout.whole[1:-1] if layout.whole.size >= 8 else layout.whole
+    return layout.whole[1:-1] if layout.whole.size >= MIN_VOLUMES + 2 else layout.whole
 
 
 def fit_template(signal: Signal, sfreq: float, run: Run, layout: Layout) -> Template:
@@ -45,27 +46,28 @@ def fit_template(signal: Signal, sfreq: float, run: Run, layout: Layout) -> Temp
     harmonics = analyse(mean, layout.period, layout.margin, OVERLAP)
     power = abs(harmonics) ** 2
     floor = _ROUNDING**2 * power.sum(axis=1, keepdims=True) + 1e-12 * noise.max() + 1e-200
-    noise = smooth(noise[:, : power.shape[1]], 1) + floor
+    noise = steady(noise[:, : power.shape[1]], 1) + floor
     in_mean = noise / onsets.size
     slices = _slice_model(harmonics, wiener_gain(power, in_mean) * power, in_mean, run, sfreq)
     rest = harmonics - slices
     gain = wiener_gain(abs(rest) ** 2, in_mean)
     if slices.any():
-        gain *= _plausible(abs(rest) ** 2, noise, round(run.period / run.slice_period))
+        undeniable = np.maximum(noise, _UNDENIABLE * in_mean)
+        gain *= _plausible(abs(rest) ** 2, undeniable, round(run.period / run.slice_period))
     return Template(slices + gain * rest, noise)
 
 
-def _plausible(power: Floats, noise: Floats, first_line: int) -> Floats:
+def _plausible(power: Floats, undeniable: Floats, first_line: int) -> Floats:
     """A gain against slow rhythms, such as the heart's, that fall in step with the volumes.
 
     Below the first slice harmonic the artefact fades, so what is there should be no larger than
-    what is above it, unless it rivals the whole `noise` of one volume.
+    what is above it, unless its power is `undeniable`.
     """
     gain = np.ones_like(power)
     slow = slice(int(0.9 * first_line))
     above = power[:, slow.stop : 4 * first_line].max(axis=1, keepdims=True, initial=0)
     ceiling = _SLOW_LATITUDE * above * (np.arange(slow.stop) / first_line) ** 2
-    doubtful = (power[:, slow] > ceiling) & (power[:, slow] < noise[:, slow])
+    doubtful = (power[:, slow] > ceiling) & (power[:, slow] < undeniable[:, slow])
     np.divide(ceiling, power[:, slow], out=gain[:, slow], where=doubtful)
     return gain
 
@@ -82,7 +84,7 @@ def resting_level(epochs: Floats, sfreq: float) -> Floats:
     activity = correlate(np.mean((np.diff(slow) / size) ** 2, axis=0, keepdims=True), window)[0]
     resting = slow[:, np.argsort(activity)[: max(activity.size // 4, 1)] + window.size // 2]
     level = np.median(resting, axis=1, keepdims=True)
-    is_flat = np.median(np.std(resting, axis=1, keepdims=True) / size) < _FLAT
+    is_flat = np.median(abs(resting - level) / size) < _FLAT
     return np.asarray(level * is_flat)
 
 

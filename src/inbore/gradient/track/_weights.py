@@ -7,6 +7,7 @@ import numpy as np
 from inbore._arrays import Floats
 from inbore._signal import BLOCK_SIZE, Signal
 from inbore.gradient.track._waves import Waves
+from inbore.gradient.track._whitener import Whitener
 from inbore.timing._epochs import correlate
 
 _RIDGE = 1e-6
@@ -28,9 +29,10 @@ class Measured:
 
 
 def measure(
-    signal: Signal, template: Waves, shapes: Waves, taps: Floats, scale: Floats, size: int
+    signal: Signal, template: Waves, shapes: Waves, whitener: Whitener, size: int
 ) -> Measured:
     """Fit the shapes to what the template leaves, whitened, in segments of `size` samples."""
+    taps, scale = whitener.taps, whitener.scale
     first, last = template.layout.span
     n_segments = (last - first - taps.size + 1) // size
     n_channels, n_shapes = signal.shape[0], len(shapes.epochs)

@@ -6,7 +6,7 @@ import numpy as np
 
 from inbore._arrays import Floats
 from inbore._signal import BLOCK_SIZE
-from inbore.pulse._spectra import band_passed
+from inbore.pulse._spectra import band_passed, some_channels
 from inbore.pulse._windows import artefact_delay, overlap_add, typical_interval, windows
 
 _HIGH_PASS = 0.5  # Hz; drift would otherwise take up the components
@@ -25,7 +25,7 @@ def estimate_beatwise(
     n_channels, n_times = data.shape
     period = typical_interval(beats)
     length = round((1 + 2 * _FADE) * period)
-    sample = band_passed(data[:: -(-n_channels // _DELAY_CHANNELS)], sfreq, _HIGH_PASS)
+    sample = band_passed(some_channels(data, _DELAY_CHANNELS), sfreq, _HIGH_PASS)
     starts = beats + artefact_delay(sample, sfreq, beats) - length / 2
     times = starts[:, None] + np.arange(length)
     seen = ((times > -0.5) & (times < n_times - 0.5)).astype(data.dtype)

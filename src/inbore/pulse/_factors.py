@@ -12,14 +12,16 @@ from scipy import fft, linalg
 
 from inbore._arrays import Floats
 from inbore.pulse._shrink import shrink
-from inbore.pulse._spectra import burst_weights
+from inbore.pulse._spectra import burst_weights, calmed
 from inbore.pulse._windows import overlap_add, typical_interval, window_sum, windows
 
 _UNSEEN = 0.02  # of the number of beats; what overlapping windows show less often is not fitted
 _LOUD = 1.5  # a beat counts for at most this many times the median power
 _N_WAVEFORMS, _MAX_CELLS, _MAX_SHAPES = 48, 400, 48
-_ABOVE_NOISE = 1.3  # times the largest variance that white noise would give
-_ABOVE_BETWEEN = 2.0  # times the variance that the same shape has between the beats
+_BEATS_PER_SHAPE = 4  # at least
+# A shape must vary more than white noise could, and more in the beats than between them: at least
+# twice as much, and by a share of what chance gives a shape that was fitted to the beats.
+_ABOVE_NOISE, _ABOVE_BETWEEN, _EDGE_BETWEEN = 1.3, 2.0, 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +64,8 @@ class Layout:
 def without_mean(sources: Floats, layout: Layout) -> tuple[Floats, Floats]:
     """Return what the least-squares mean beat leaves of `sources`, and that mean."""
     root = layout.inverse_root
-    mean = (window_sum(sources, layout.starts, layout.length) @ root @ root).astype(sources.dtype)
+    total = window_sum(calmed(sources, layout.period), layout.starts, layout.length)
+    mean = (total @ root @ root).astype(sources.dtype)
     return sources - overlap_add(mean, layout.starts, sources.shape[1]), mean
 
 
@@ -78,12 +81,18 @@ def fit_beats(white: Floats, layout: Layout, rng: np.random.Generator | None = N
     changes = np.zeros_like(white)
     if len(shapes):
         scores = _fit_scores(shapes, epochs, 1 / weights, layout, rng)
+        scores *= burst_weights(np.sum(scores**2, axis=1), _unlikely(len(shapes)))[:, None]
         changes = overlap_add(np.tensordot(scores, shapes, 1), starts, n_times)
     root = layout.inverse_root
-    total = window_sum(rest - changes, starts, length) + mean @ layout.gram
+    total = window_sum(calmed(rest - changes, layout.period), starts, length) + mean @ layout.gram
     mean = (shrink((total @ root)[None])[0] @ root).astype(white.dtype)
     changes += overlap_add(mean, starts, n_times)
     return changes
+
+
+def _unlikely(n_shapes: int) -> float:
+    """How many times the median power of a beat's scores marks a movement or a spike."""
+    return 4 + 25 / n_shapes  # chi-squared spreads more with fewer terms
 
 
 def _beat_weights(epochs: Floats) -> Floats:
@@ -101,13 +110,15 @@ def _find_shapes(epochs: Floats, weights: Floats, between: Floats, layout: Layou
     cells *= roots
     cells_between *= np.sqrt(_beat_weights(between))[:, None]
     n_cells = cells.shape[1]
-    most = min(_MAX_SHAPES, n_beats // 2, n_cells)
+    most = min(_MAX_SHAPES, max(n_beats // _BEATS_PER_SHAPE, 1), n_cells)
     variance, directions = linalg.eigh(
         cells.T @ cells / n_beats, subset_by_index=(n_cells - most, n_cells - 1), check_finite=False
     )
-    # The upper edge of the Marchenko-Pastur law.
-    kept = variance > _ABOVE_NOISE * (1 + np.sqrt(n_cells / n_beats)) ** 2
-    kept &= variance > _ABOVE_BETWEEN * np.mean((cells_between @ directions) ** 2, axis=0)
+    # The largest variance that white noise would give: the edge of the Marchenko-Pastur law.
+    edge = (1 + np.sqrt(n_cells / n_beats)) ** 2
+    contrast = max(_ABOVE_BETWEEN, _EDGE_BETWEEN * edge)
+    kept = variance > _ABOVE_NOISE * edge
+    kept &= variance > contrast * np.mean((cells_between @ directions) ** 2, axis=0)
     if not kept.any():
         return epochs[:0]
     scores = cells @ directions[:, kept] / np.sqrt(variance[kept] * n_beats)

@@ -11,8 +11,17 @@ import numpy as np
 from scipy import fft, ndimage
 
 from inbore._arrays import Floats, Ints
-from inbore.pulse._spectra import amplitude_spectrum, band, band_passed, filtered
-from inbore.pulse._windows import typical_interval, window_sum, windows
+from inbore._core import chain as chain_kernels
+from inbore.pulse._spectra import (
+    amplitude_spectrum,
+    band,
+    band_passed,
+    burst_weights,
+    calmed,
+    filtered,
+    some_channels,
+)
+from inbore.pulse._windows import centre_of_power, typical_interval, windows
 from inbore.timing._epochs import correlate
 
 MIN_BEATS = 5
@@ -29,7 +38,7 @@ _SLOWEST_RATE = 40 / 60  # Hz
 _STIFFNESS = 4.0
 _BREAK = 0.4
 _GAP = 0.8
-_WEAKEST = 0.15  # of a typical match
+_WEAKEST, _STRONGEST = 0.15, 1.2  # of a typical match
 _RHYTHM_BEATS = 15
 _QUIET = 0.02  # of a beat's energy; a stretch with less is a dropout
 
@@ -45,8 +54,12 @@ class Chain:
 
 def whitened_leads(data: Floats, sfreq: float) -> Floats:
     """The strongest few components of `data`, each with a flat spectrum in the heart's band."""
-    leads = band_passed(data, sfreq, *_BAND)
-    power, directions = np.linalg.eigh(leads @ leads.T)
+    leads = band_passed(some_channels(data, 4 * _MAX_LEADS), sfreq, *_BAND)
+    # A few loud channels or moments must not take up all the components.
+    sizes = np.median(np.abs(leads[:, ::8]), axis=1, keepdims=True)
+    leads /= np.maximum(sizes, 0.01 * leads.std(axis=1, keepdims=True) + 1e-20)
+    calm = calmed(leads, sfreq)
+    power, directions = np.linalg.eigh(calm @ calm.T)
     kept = np.flatnonzero(power > 1e-5 * power[-1])[-_MAX_LEADS:]
     if kept.size == 0:
         return leads[:1]
@@ -64,7 +77,7 @@ def follow(leads: Floats, sfreq: float) -> Chain | None:
     for _ in range(_N_ROUNDS):
         if beats.size < MIN_BEATS:
             return None
-        chain = rematch(leads, sfreq, beats + _off_centre(leads, beats))
+        chain = rematch(leads, sfreq, beats + centre_of_power(leads, beats, 0.0))
         beats = chain.beats
     return chain if beats.size >= MIN_BEATS else None
 
@@ -99,18 +112,9 @@ def scrambled(leads: Floats) -> Floats:
 
 def _mean_shape(leads: Floats, beats: Floats, half: int) -> Floats:
     shapes = windows(leads, beats - half, 2 * half + 1)
-    # The median would be as safe from bursts, but noisier.
-    sizes = np.sqrt(np.sum(shapes**2, axis=(1, 2)))
-    weights = 1 / np.maximum(sizes, np.median(sizes) or 1)
-    shape: Floats = np.tensordot(weights, shapes, 1) * np.median(sizes) / sizes.size
+    weights = burst_weights(np.einsum("blt,blt->b", shapes, shapes), 1.0)
+    shape: Floats = np.tensordot(np.sqrt(weights), shapes, 1) / beats.size
     return shape
-
-
-def _off_centre(leads: Floats, beats: Floats) -> float:
-    period = round(typical_interval(beats))
-    lags = np.arange(period) - period // 2
-    power = np.sum(window_sum(leads, beats + lags[0], period) ** 2, axis=0)
-    return float(np.angle(power @ np.exp(2j * np.pi * lags / period)) * period / (2 * np.pi))
 
 
 def _correlation(leads: Floats, shape: Floats) -> Floats:
@@ -148,38 +152,14 @@ def _best_chain(fit: Floats, sfreq: float, earlier: Floats | None) -> Floats:
     """Choose among the peaks of `fit`, which is 1 at a typical beat; `earlier` sets the rhythm."""
     inner = fit[1:-1]
     peaks = 1 + np.flatnonzero((inner > fit[:-2]) & (inner >= fit[2:]) & (inner > _WEAKEST))
-    if peaks.size == 0:
-        return np.empty(0)
     times = _between_samples(fit, peaks)
-    gains = (np.minimum(fit[peaks], 1.2) - 0.5).tolist()
-    first = np.searchsorted(times, times - _LONGEST * sfreq)
-    stop = np.searchsorted(times, times - _SHORTEST * sfreq)
-    before = first[:, None] + np.arange(max(np.max(stop - first), 1))
-    costs = _interval_costs(times, times[:, None] - times.take(before, mode="clip"), earlier)
-
-    # Entry 0 stands for the empty chain, so peak i is entry i + 1.
-    totals, links, leaders = [0.0], [0], [0]
-    for gain, lo, hi, row in zip(gains, first.tolist(), stop.tolist(), costs.tolist(), strict=True):
-        total, link = max((totals[leaders[lo]] - _GAP, leaders[lo]), (0.0, 0))
-        for entry, cost in zip(range(lo + 1, hi + 1), row, strict=False):
-            if totals[entry] - cost > total:
-                total, link = totals[entry] - cost, entry
-        leaders.append(len(totals) if total + gain > totals[leaders[-1]] else leaders[-1])
-        totals.append(total + gain)
-        links.append(link)
-    chain = [leaders[-1]]
-    while chain[-1]:
-        chain.append(links[chain[-1]])
-    return times[np.array(chain[-2::-1], np.intp) - 1]
-
-
-def _interval_costs(times: Floats, intervals: Floats, earlier: Floats | None) -> Floats:
-    if earlier is None:
-        return np.zeros_like(intervals)
-    usual = ndimage.median_filter(np.diff(earlier), _RHYTHM_BEATS, mode="mirror")
-    ratio = np.maximum(intervals, 1) / np.interp(times, earlier[1:], usual)[:, None]
-    costs: Floats = np.minimum(_STIFFNESS * np.log(ratio) ** 2, _BREAK)
-    return costs
+    gains = np.minimum(fit[peaks], _STRONGEST, dtype=np.float64) - 0.5
+    usual, stiffness = np.ones_like(times), 0.0
+    if earlier is not None:
+        intervals = ndimage.median_filter(np.diff(earlier), _RHYTHM_BEATS, mode="mirror")
+        usual, stiffness = np.interp(times, earlier[1:], intervals), _STIFFNESS
+    limits = _SHORTEST * sfreq, _LONGEST * sfreq
+    return times[chain_kernels.best(times, gains, usual, *limits, stiffness, _BREAK, _GAP)]
 
 
 def _between_samples(curve: Floats, peaks: Ints) -> Floats:

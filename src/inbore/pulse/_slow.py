@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from inbore._arrays import Floats, Ints, as_positions, as_positive
 from inbore._decimate import SlowArtefact, decimate
-from inbore._errors import InboreError
+from inbore._errors import InboreError, warn
 from inbore._signal import Model, Signal, clean_array
 from inbore.pulse._rhythm import MIN_BEATS
 from inbore.pulse._windows import typical_interval
@@ -20,6 +20,7 @@ Estimator: TypeAlias = Callable[[Floats, float, Floats], Floats]
 _RATE = 125.0  # Hz, at least; this keeps the artefact up to 46 Hz
 _LOWEST_RATE = 40.0  # Hz
 _INTERVALS = (0.2, 3.0)  # s; no heart's median interval lies outside
+_DOUBLE = 0.15  # s; a beat that comes sooner is the same one, detected twice
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,10 +74,18 @@ def subtract_estimate(
 
 def _as_beats(beats: ArrayLike, sfreq: float, n_times: int) -> Floats:
     samples = as_positions(beats, "beats")
-    if samples.size < MIN_BEATS:
+    # A beat just outside may still reach into the data.
+    reach = _INTERVALS[1] * sfreq
+    if np.any((samples < -reach) | (samples > n_times + reach)):
         raise InboreError(
-            f"The artefact cannot be learned from {samples.size} beats. Pass a stretch with at "
-            f"least {MIN_BEATS}, and better a hundred."
+            f"The beats run from sample {samples[0]:.0f} to {samples[-1]:.0f}, but the data have "
+            f"{n_times} samples. Count them from the first sample of the data."
+        )
+    n_inside = np.count_nonzero((samples >= 0) & (samples < n_times))
+    if n_inside < MIN_BEATS:
+        raise InboreError(
+            f"The artefact cannot be learned from {n_inside} beats. Pass a stretch with at least "
+            f"{MIN_BEATS}, and better a hundred."
         )
     seconds = typical_interval(samples) / sfreq
     if not _INTERVALS[0] <= seconds <= _INTERVALS[1]:
@@ -84,10 +93,7 @@ def _as_beats(beats: ArrayLike, sfreq: float, n_times: int) -> Floats:
             f"The beats are {seconds:.3g} s apart, which no heart's are. Give them in samples, "
             "not in seconds, and check sfreq."
         )
-    # A beat just outside may still reach into the data.
-    if samples[0] < -_INTERVALS[1] * sfreq or samples[-1] > n_times + _INTERVALS[1] * sfreq:
-        raise InboreError(
-            f"The beats run from sample {samples[0]:.0f} to {samples[-1]:.0f}, but the data have "
-            f"{n_times} samples. Count them from the first sample of the data."
-        )
-    return samples
+    is_double = np.diff(samples, prepend=-np.inf) < _DOUBLE * sfreq
+    if is_double.any():
+        warn(f"{is_double.sum()} beats come within {_DOUBLE} s of the one before, and are ignored.")
+    return samples[~is_double]

@@ -4,16 +4,22 @@ from collections.abc import Callable
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft
+from scipy import fft, ndimage
 
+from inbore import _core
 from inbore._arrays import Floats
 
 Gain = Callable[[Floats], Floats]
 
 _PAD_SECONDS = 4.0
 _MAX_WINDOWS = 400  # a spectrum is then known to 5%
-_LOUD = 3.0  # a window counts for at most this many times the median power
+_LOUD = 3.0  # a stretch counts for at most this many times the median power
 _FLOOR = 1e-7  # of a spectrum's peak; float32 data hold nothing below
+
+
+def some_channels(data: Floats, most: int = 16) -> Floats:
+    """Evenly spaced rows, for a question about the whole cap that a few can answer."""
+    return data[:: -(-len(data) // most)]
 
 
 def filtered(data: Floats, sfreq: float, gain: Gain) -> Floats:
@@ -26,10 +32,10 @@ def filtered(data: Floats, sfreq: float, gain: Gain) -> Floats:
     fade = np.sin(np.linspace(0, np.pi / 2, pad // 2)) ** 2
     padded[:, : fade.size] *= fade
     padded[:, -fade.size :] *= fade[::-1]
-    spectrum = fft.rfft(padded, overwrite_x=True)
+    spectrum = fft.rfft(padded, workers=_core.thread_count())
     spectrum *= gain(fft.rfftfreq(n_fft, 1 / sfreq)).astype(data.dtype, copy=False)
-    result: Floats = fft.irfft(spectrum, n_fft, overwrite_x=True)[:, pad : pad + n_times]
-    return result
+    result: Floats = fft.irfft(spectrum, n_fft, workers=_core.thread_count())
+    return result[:, pad : pad + n_times]
 
 
 def band(low: float, high: float = np.inf) -> Gain:
@@ -62,6 +68,12 @@ def amplitude_spectrum(data: Floats, sfreq: float, seconds: float = 1.0) -> Gain
         return np.asarray(curve)
 
     return at
+
+
+def calmed(data: Floats, width: float) -> Floats:
+    """`data`, turned down where their power over `width` samples is far above the usual."""
+    power = ndimage.uniform_filter1d(np.einsum("ct,ct->t", data, data), round(width))
+    return data * np.sqrt(burst_weights(power, _LOUD))
 
 
 def burst_weights(power: Floats, limit: float) -> Floats:

@@ -46,12 +46,15 @@ def typical_interval(beats: Floats) -> float:
 
 
 def artefact_delay(data: Floats, sfreq: float, beats: Floats) -> float:
-    """How many samples after its beat the mean artefact is strongest, in high-passed `data`.
+    """How many samples after its beat the mean artefact is strongest, in high-passed `data`."""
+    return centre_of_power(data, beats, USUAL_DELAY * sfreq)
 
-    Of the answers that differ by a whole beat, this is the one nearest to the usual delay.
-    """
-    period = max(round(typical_interval(beats)), 1)
-    first = USUAL_DELAY * sfreq - period / 2
+
+def centre_of_power(data: Floats, beats: Floats, near: float) -> float:
+    """Where the mean beat's power lies, in samples after `beats`. Of the answers that differ by a
+    whole beat, this is the one nearest to `near`."""
+    period = round(typical_interval(beats))
+    first = near - period / 2
     power = np.sum(window_sum(data, beats + first, period) ** 2, axis=0)
     turn = np.angle(power @ np.exp(2j * np.pi * np.arange(period) / period)) % (2 * np.pi)
     return float(first + period * turn / (2 * np.pi))

@@ -16,7 +16,7 @@ from inbore.pulse._rhythm import (
     whitened_leads,
 )
 from inbore.pulse._slow import Slow
-from inbore.pulse._spectra import band_passed, burst_weights
+from inbore.pulse._spectra import band_passed, burst_weights, some_channels
 from inbore.pulse._windows import USUAL_DELAY, artefact_delay, typical_interval, window_sum, windows
 
 __all__ = ["find_beats"]
@@ -95,7 +95,7 @@ def in_eeg(eeg: Floats, sfreq: float) -> Floats | None:
     if not shows_artefact(eeg, sfreq, chain.beats, _SHARE_WITHOUT):
         return None
     centred = chain.beats - USUAL_DELAY * sfreq
-    delay = artefact_delay(band_passed(eeg, sfreq, *_ARTEFACT_BAND), sfreq, centred)
+    delay = artefact_delay(_artefact_band(eeg, sfreq), sfreq, centred)
     return centred + delay - USUAL_DELAY * sfreq
 
 
@@ -118,7 +118,7 @@ def shows_artefact(
 ) -> bool:
     """Whether enough of the channels' power follows the beats, and more than by chance."""
     length = round(typical_interval(beats))
-    epochs = windows(band_passed(eeg, sfreq, *_ARTEFACT_BAND), beats - length / 4, length)
+    epochs = windows(_artefact_band(eeg, sfreq), beats - length / 4, length)
     power = np.einsum("bct,bct->cb", epochs, epochs)
     weights = burst_weights(power, 2.0)
     alive = power.any(axis=1)
@@ -127,6 +127,10 @@ def shows_artefact(
     locked = np.sum(np.einsum("cb,bct->ct", np.sqrt(weights), epochs) ** 2, axis=1)
     over_chance = np.mean(locked[alive] / np.sum(weights * power, axis=1)[alive])
     return bool(over_chance > _SIGNIFICANCE and (over_chance - 1) / beats.size > least_share)
+
+
+def _artefact_band(eeg: Floats, sfreq: float) -> Floats:
+    return band_passed(some_channels(eeg), sfreq, *_ARTEFACT_BAND)
 
 
 def _heart(leads: Floats, sfreq: float) -> Chain | None:

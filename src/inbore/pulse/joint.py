@@ -14,21 +14,26 @@ from scipy import linalg
 from inbore._arrays import Floats
 from inbore.pulse._factors import Layout, fit_beats, without_mean
 from inbore.pulse._slow import subtract_estimate
-from inbore.pulse._spectra import amplitude_spectrum, band, band_passed, burst_weights, filtered
-from inbore.pulse._windows import artefact_delay, typical_interval, windows
+from inbore.pulse._spectra import amplitude_spectrum, band, band_passed, calmed, filtered
+from inbore.pulse._windows import artefact_delay, overlap_add, typical_interval, windows
 
 __all__ = ["subtract"]
 
-_BEFORE, _AFTER = 0.55, 0.85  # s around the artefact's centre
+_WINDOW = 1.15  # s, or intervals if those are longer
+_BEFORE = 0.41  # the part of a window that precedes the artefact's centre
 _HIGH_PASS = 0.4  # Hz
 _ARTEFACT_BAND = (1.5, 20.0)  # Hz; patterns are told apart where the artefact is
 _SPECTRUM_SECONDS = 2.0  # resolves an alpha peak
 _LOWEST = 0.5  # Hz; the whitening is flat below
-_MAX_SOURCES = 32
+_MAX_SOURCES = 24
+_N_PHASES = 4
 _MEAN_WEIGHT = 10.0  # the mean is known far better than the changes, so its weak patterns count
 _NULL = 1e-5  # of the mean variance; average-referenced or bridged channels leave such directions
-_N_ROUNDS = 3
-_LOUD = 3.0
+_EMPTY = 0.01  # of the noise
+_QUIET_SECONDS = 0.4  # the stretch of each beat from which the EEG is first learned
+_GATE_SOURCES = 6  # the strongest, which show where that stretch is
+# A fast heart leaves no stretch really quiet, so that the first guess is poorer.
+_N_ROUNDS, _N_ROUNDS_FAST, _FAST_INTERVAL = 2, 4, 0.6
 # Longer recordings are fitted in parts, which follows slow change and bounds time and memory.
 _MAX_BEATS, _SHARED_BEATS = 800, 4
 
@@ -83,78 +88,86 @@ def _estimate_part(data: Floats, sfreq: float, beats: Floats) -> Floats:
     if not emphasised.any():
         return np.zeros_like(data)
     centres = beats + artefact_delay(emphasised, sfreq, beats)
-    layout = Layout(centres - _BEFORE * sfreq, round((_BEFORE + _AFTER) * sfreq), _BEFORE * sfreq)
     unmixing, mixing, strength = _find_sources(emphasised, centres)
     del emphasised
     sources = band_passed(unmixing @ data, sfreq, _HIGH_PASS)
-    eeg = without_mean(sources, layout)[0]
-    artefact = _fit_whitened(sources, eeg, sfreq, layout, np.random.default_rng(0))
-    for n_left in reversed(range(_N_ROUNDS - 1)):
-        eeg = sources - artefact
-        rotation, back = _whitening(_covariance(_emphasised(eeg, sfreq), sfreq), strength)
-        # The expected artefact leaves too little EEG where it is strong, and the next round would
-        # take yet more. A draw from the posterior leaves the right amount.
-        rng = np.random.default_rng(n_left) if n_left else None
-        artefact = back @ _fit_whitened(rotation @ sources, rotation @ eeg, sfreq, layout, rng)
-    return mixing @ artefact
+    return mixing @ _fit_sources(sources, sfreq, centres, strength)
 
 
 def _emphasised(data: Floats, sfreq: float) -> Floats:
+    """`data` in the artefact's band, with the EEG's slope evened out and bursts turned down."""
     edges = band(*_ARTEFACT_BAND)
-    return filtered(data, sfreq, lambda hz: edges(hz) * np.sqrt(hz))
+    return calmed(filtered(data, sfreq, lambda hz: edges(hz) * np.sqrt(hz)), sfreq)
 
 
 def _find_sources(emphasised: Floats, centres: Floats) -> tuple[Floats, Floats, Floats]:
-    """The directions in which the beat's busy phase most exceeds its quiet one.
+    """The directions in which the mean beat is large, or the rest waxes and wanes with the beat.
 
-    Returns the matrices to the sources and back, and the sources' covariance in the busy phase.
+    Returns the matrices to the sources and back, and the sources' covariance.
     """
     length = round(typical_interval(centres))
     scales = np.sqrt(np.einsum("ct,ct->c", emphasised, emphasised) / emphasised.shape[1])
-    inverse = np.divide(1, scales, out=np.zeros_like(scales), where=scales > 1e-7 * scales.max())
-    epochs = windows(emphasised, centres - length / 2, length)
+    inverse = np.divide(1, scales, out=np.zeros_like(scales), where=scales > 0)
+    epochs = windows(emphasised, centres - length / (2 * _N_PHASES), length)
     epochs *= inverse[:, None]
     mean = epochs.mean(axis=0)
     epochs -= mean
-    epochs *= np.sqrt(burst_weights(np.einsum("bct,bct->b", epochs, epochs), _LOUD))[:, None, None]
-    inner = slice(length // 4, length - length // 4)
-    busy, total = (_products(x) for x in (epochs[:, :, inner], epochs))
-    n_busy = len(epochs) * (inner.stop - inner.start)
-    quiet = (total - busy) / (len(epochs) * length - n_busy)
-    busy, locked = busy / n_busy, mean @ mean.T / length
-    unmixing, mixing = _whitening(quiet, busy + _MEAN_WEIGHT * locked)
+    phases = [
+        _covariance(part.transpose(1, 0, 2).reshape(len(mean), -1))
+        for part in np.array_split(epochs, _N_PHASES, axis=2)
+    ]
+    locked, rest = _covariance(mean), np.mean(phases, axis=0)
+    white = _whitening(rest, locked + rest)[0]
+    swings = np.hstack([(phase - rest) @ white.T for phase in phases])
+    unmixing, mixing = _whitening(rest, swings @ swings.T + _MEAN_WEIGHT * locked + rest)
     unmixing, mixing = unmixing[-_MAX_SOURCES:], mixing[:, -_MAX_SOURCES:]
-    return unmixing * inverse, mixing * scales[:, None], unmixing @ (busy + locked) @ unmixing.T
+    return unmixing * inverse, mixing * scales[:, None], unmixing @ (rest + locked) @ unmixing.T
 
 
-def _products(epochs: Floats) -> Floats:
-    rows = epochs.transpose(1, 0, 2).reshape(epochs.shape[1], -1)
-    return rows @ rows.T
+def _fit_sources(sources: Floats, sfreq: float, centres: Floats, strength: Floats) -> Floats:
+    period = typical_interval(centres)
+    length = round(_WINDOW * max(sfreq, period))
+    layout = Layout(centres - _BEFORE * length, length, _BEFORE * length)
+
+    def fit(eeg: Floats, rng: np.random.Generator | None) -> Floats:
+        rotation, back = _whitening(_covariance(_emphasised(eeg, sfreq)), strength)
+        spectrum = amplitude_spectrum(rotation @ eeg, sfreq, _SPECTRUM_SECONDS)
+        white = filtered(rotation @ sources, sfreq, lambda hz: 1 / spectrum(hz.clip(_LOWEST)))
+        artefact = fit_beats(white, layout, rng)
+        return back @ filtered(artefact, sfreq, lambda hz: spectrum(hz.clip(_LOWEST)))
+
+    eeg = without_mean(sources, layout)[0]
+    eeg *= _quiet_gate(_emphasised(eeg[-_GATE_SOURCES:], sfreq), sfreq, centres)
+    # The expected artefact leaves too little EEG where it is strong, and the next round would take
+    # yet more. A draw from the posterior leaves the right amount.
+    rng = np.random.default_rng(0)
+    for _ in range(1, _N_ROUNDS if period > _FAST_INTERVAL * sfreq else _N_ROUNDS_FAST):
+        eeg = sources - fit(eeg, rng)
+    return fit(eeg, None)
 
 
-def _covariance(eeg: Floats, sfreq: float) -> Floats:
-    step = round(sfreq / 2)
-    pieces = eeg[:, : eeg.shape[1] // step * step].reshape(len(eeg), -1, step)
-    weights = burst_weights(np.einsum("spt,spt->p", pieces, pieces), _LOUD)
-    rows = (pieces * np.sqrt(weights)[:, None]).reshape(len(eeg), -1)
-    covariance: Floats = rows @ rows.T / rows.shape[1]
-    return covariance
+def _quiet_gate(rest: Floats, sfreq: float, centres: Floats) -> Floats:
+    """A gain with a mean square of 1 that passes the phase in which the beats differ least."""
+    period = typical_interval(centres)
+    width = round(min(_QUIET_SECONDS * sfreq, 0.6 * period))
+    power = np.einsum("st,st->t", rest, rest)[None]
+    profile = np.median(windows(power, centres - period, round(period) + width), axis=(0, 1))
+    taper = np.hanning(width + 2)[1:-1].astype(rest.dtype)
+    start = np.argmin(np.correlate(profile, taper**2))
+    gate = overlap_add(taper[None], centres - period + start, rest.shape[1])
+    gate /= np.sqrt(np.mean(gate**2)) or 1.0
+    return gate
+
+
+def _covariance(rows: Floats) -> Floats:
+    return (rows @ rows.T).astype(np.float64) / rows.shape[1]
 
 
 def _whitening(noise: Floats, signal: Floats) -> tuple[Floats, Floats]:
     """Matrices to and from the directions that make `noise` white, by rising `signal`."""
-    noise, signal = noise.astype(np.float64), signal.astype(np.float64)
     floor = _NULL * np.trace(noise + _NULL * signal) / len(noise)
-    noise += floor * np.eye(len(noise))
+    noise = noise + (floor or 1.0) * np.eye(len(noise))
     strength, directions = linalg.eigh(signal, noise)
-    directions = directions[:, strength >= min(0.01, strength[-1])]
+    # Directions that hold only the floor would fill with rounding error.
+    directions = directions[:, strength >= min(_EMPTY, strength[-1])]
     return directions.T.astype(np.float32), (noise @ directions).astype(np.float32)
-
-
-def _fit_whitened(
-    sources: Floats, eeg: Floats, sfreq: float, layout: Layout, rng: np.random.Generator | None
-) -> Floats:
-    spectrum = amplitude_spectrum(eeg, sfreq, _SPECTRUM_SECONDS)
-    white = filtered(sources, sfreq, lambda hz: 1 / spectrum(np.maximum(hz, _LOWEST)))
-    artefact = fit_beats(white, layout, rng)
-    return filtered(artefact, sfreq, lambda hz: spectrum(np.maximum(hz, _LOWEST)))

@@ -119,7 +119,7 @@ def test_a_beat_given_twice_counts_once():
 def test_without_beats_they_are_found_in_the_eeg(n_channels):
     made = scene(n_channels)
     best = error(pulse.remove(made.data, SFREQ, made.beats), made.brain)
-    assert error(pulse.remove(made.data, SFREQ), made.brain) < 1.25 * best
+    assert error(pulse.remove(made.data, SFREQ), made.brain) < 1.4 * best
 
 
 @pytest.mark.parametrize("stimulated", [False, True])

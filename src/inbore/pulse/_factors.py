@@ -21,7 +21,7 @@ _N_WAVEFORMS, _MAX_CELLS, _MAX_SHAPES = 48, 400, 48
 _BEATS_PER_SHAPE = 4  # at least
 # A shape must vary more than white noise could, and more in the beats than between them: at least
 # twice as much, and by a share of what chance gives a shape that was fitted to the beats.
-_ABOVE_NOISE, _ABOVE_BETWEEN, _EDGE_BETWEEN = 1.3, 2.0, 0.7
+_ABOVE_NOISE, _ABOVE_BETWEEN, _EDGE_BETWEEN = 1.15, 2.0, 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +104,7 @@ def _find_shapes(epochs: Floats, weights: Floats, between: Floats, layout: Layou
 
     Alpha bursts and blinks stand out of the noise too, but as much `between` the beats as in them.
     """
-    n_beats = len(epochs)
+    n_beats, n_sources, length = epochs.shape
     roots = np.sqrt(weights)[:, None]
     cells, cells_between = _lively_cells(epochs, weights, between, layout)
     cells *= roots
@@ -117,7 +117,9 @@ def _find_shapes(epochs: Floats, weights: Floats, between: Floats, layout: Layou
     # The largest variance that white noise would give: the edge of the Marchenko-Pastur law.
     edge = (1 + np.sqrt(n_cells / n_beats)) ** 2
     contrast = max(_ABOVE_BETWEEN, _EDGE_BETWEEN * edge)
-    kept = variance > _ABOVE_NOISE * edge
+    # The cells were chosen for their variance too, and more by chance the fewer rows there are.
+    chosen = 1 + np.sqrt(length / (n_beats * n_sources))
+    kept = variance > _ABOVE_NOISE * chosen * edge
     kept &= variance > contrast * np.mean((cells_between @ directions) ** 2, axis=0)
     if not kept.any():
         return epochs[:0]

@@ -18,6 +18,7 @@ from inbore.pulse._spectra import (
     band_passed,
     burst_weights,
     calmed,
+    equalisers,
     filtered,
     some_channels,
 )
@@ -33,12 +34,16 @@ _SEED_SECONDS, _TEMPLATE_SECONDS = 0.45, 0.7
 _N_SEEDS = 12
 _N_ROUNDS = 4
 _SLOWEST_RATE = 40 / 60  # Hz
-# A chain gains 1/2 for a typical match and loses 1/2 for no match at all. It pays `_STIFFNESS`
-# times the squared log of each interval over the local one, but never more than `_BREAK`.
+# A chain gains 1/2 for a typical match and loses for a poor one. It pays `_STIFFNESS`
+# times the squared log of each interval over the local one, up to a limit that falls as
+# the matches get better: clear beats count however irregular they are.
 _STIFFNESS = 4.0
-_BREAK = 0.4
+_CLARITY = (0.7, 0.95)  # typical correlations; the next two lines give a value for each
+_BREAK = (0.4, 0.15)
+_EVEN = (0.5, 0.7)  # the share of a typical match that neither gains nor loses
+_GAINS = (-0.35, 0.7)
 _GAP = 0.8
-_WEAKEST, _STRONGEST = 0.15, 1.2  # of a typical match
+_WEAKEST = 0.15  # of a typical match
 _RHYTHM_BEATS = 15
 _QUIET = 0.02  # of a beat's energy; a stretch with less is a dropout
 
@@ -56,8 +61,7 @@ def whitened_leads(data: Floats, sfreq: float) -> Floats:
     """The strongest few components of `data`, each with a flat spectrum in the heart's band."""
     leads = band_passed(some_channels(data, 4 * _MAX_LEADS), sfreq, *_BAND)
     # A few loud channels or moments must not take up all the components.
-    sizes = np.median(np.abs(leads[:, ::8]), axis=1, keepdims=True)
-    leads /= np.maximum(sizes, 0.01 * leads.std(axis=1, keepdims=True) + 1e-20)
+    leads *= equalisers(leads)[:, None]
     calm = calmed(leads, sfreq)
     power, directions = np.linalg.eigh(calm @ calm.T)
     kept = np.flatnonzero(power > 1e-5 * power[-1])[-_MAX_LEADS:]
@@ -73,7 +77,7 @@ def follow(leads: Floats, sfreq: float) -> Chain | None:
     if leads.shape[1] < MIN_BEATS * _SHORTEST * sfreq or not leads.any():
         return None
     fit, typical = _best_seed(leads, sfreq)
-    beats = _best_chain(fit / typical, sfreq, None)
+    beats = _best_chain(fit, typical, sfreq, None)
     for _ in range(_N_ROUNDS):
         if beats.size < MIN_BEATS:
             return None
@@ -89,7 +93,7 @@ def rematch(leads: Floats, sfreq: float, beats: Floats) -> Chain:
     typical = float(np.median(fit[beats.round().astype(int).clip(0, fit.size - 1)]))
     if typical <= 0:
         return Chain(beats[:0], 0.0)
-    return Chain(_best_chain(fit / typical, sfreq, beats), typical)
+    return Chain(_best_chain(fit, typical, sfreq, beats), typical)
 
 
 def sharpen(leads: Floats, beats: Floats, half: int, reach: int) -> Floats:
@@ -120,13 +124,18 @@ def _mean_shape(leads: Floats, beats: Floats, half: int) -> Floats:
 def _correlation(leads: Floats, shape: Floats) -> Floats:
     """The correlation of `shape`, centred on each sample, with the part that lies in the data."""
     length, n_times = shape.shape[1], leads.shape[1]
-    padded = np.pad(leads, [(0, 0), (length // 2, length // 2)])
+    margins = [(0, 0), (length // 2, length // 2)]
+    padded = np.pad(leads, margins)
     product = sum(correlate(lead[None], taps)[0] for lead, taps in zip(padded, shape, strict=True))
     energy = correlate(np.sum(padded**2, axis=0, keepdims=True), np.ones(length))[0]
-    size = np.sum(shape**2)
+    power = np.sum(shape**2, axis=0)
+    size = power.sum()
     if size == 0:
         return np.zeros(n_times)
-    fit: Floats = product / np.sqrt(size * np.maximum(energy, _QUIET * size))
+    inside = correlate(np.pad(np.ones((1, n_times), leads.dtype), margins), power)[0]
+    fit: Floats = product / np.sqrt(
+        np.maximum(inside, size / 2) * np.maximum(energy, _QUIET * size)
+    )
     return fit
 
 
@@ -148,18 +157,21 @@ def _best_seed(leads: Floats, sfreq: float) -> tuple[Floats, float]:
     return best, max(best_typical, 1e-3)
 
 
-def _best_chain(fit: Floats, sfreq: float, earlier: Floats | None) -> Floats:
-    """Choose among the peaks of `fit`, which is 1 at a typical beat; `earlier` sets the rhythm."""
+def _best_chain(fit: Floats, typical: float, sfreq: float, earlier: Floats | None) -> Floats:
+    """Choose among the peaks of `fit`, which is `typical` at a beat; `earlier` sets the rhythm."""
+    fit = fit / typical
     inner = fit[1:-1]
     peaks = 1 + np.flatnonzero((inner > fit[:-2]) & (inner >= fit[2:]) & (inner > _WEAKEST))
     times = _between_samples(fit, peaks)
-    gains = np.minimum(fit[peaks], _STRONGEST, dtype=np.float64) - 0.5
+    even = np.interp(typical, _CLARITY, _EVEN)
+    gains = np.clip((fit[peaks].astype(np.float64) - even) / (2 * (1 - even)), *_GAINS)
     usual, stiffness = np.ones_like(times), 0.0
     if earlier is not None:
         intervals = ndimage.median_filter(np.diff(earlier), _RHYTHM_BEATS, mode="mirror")
         usual, stiffness = np.interp(times, earlier[1:], intervals), _STIFFNESS
     limits = _SHORTEST * sfreq, _LONGEST * sfreq
-    return times[chain_kernels.best(times, gains, usual, *limits, stiffness, _BREAK, _GAP)]
+    most = float(np.interp(typical, _CLARITY, _BREAK))
+    return times[chain_kernels.best(times, gains, usual, *limits, stiffness, most, _GAP)]
 
 
 def _between_samples(curve: Floats, peaks: Ints) -> Floats:

@@ -13,6 +13,7 @@ Gain = Callable[[Floats], Floats]
 
 _PAD_SECONDS = 4.0
 _MAX_WINDOWS = 400  # a spectrum is then known to 5%
+_SIZE_SAMPLES = 2000
 _LOUD = 3.0  # a stretch counts for at most this many times the median power
 _FLOOR = 1e-7  # of a spectrum's peak; float32 data hold nothing below
 
@@ -72,8 +73,15 @@ def amplitude_spectrum(data: Floats, sfreq: float, seconds: float = 1.0) -> Gain
 
 def calmed(data: Floats, width: float) -> Floats:
     """`data`, turned down where their power over `width` samples is far above the usual."""
-    power = ndimage.uniform_filter1d(np.einsum("ct,ct->t", data, data), round(width))
-    return data * np.sqrt(burst_weights(power, _LOUD))
+    power = np.einsum("c,ct,ct->t", equalisers(data) ** 2, data, data)
+    return data * np.sqrt(burst_weights(ndimage.uniform_filter1d(power, round(width)), _LOUD))
+
+
+def equalisers(data: Floats) -> Floats:
+    """Factors that give every row the same usual size, bursts apart; 0 for a flat row."""
+    sample = np.abs(data[:, :: max(data.shape[1] // _SIZE_SAMPLES, 1)])
+    sizes = np.maximum(np.median(sample, axis=1), 0.01 * sample.mean(axis=1))
+    return np.divide(1, sizes, out=np.zeros_like(sizes), where=sizes > _FLOOR * sizes.max())
 
 
 def burst_weights(power: Floats, limit: float) -> Floats:

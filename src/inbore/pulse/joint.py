@@ -14,7 +14,14 @@ from scipy import linalg
 from inbore._arrays import Floats
 from inbore.pulse._factors import Layout, fit_beats, without_mean
 from inbore.pulse._slow import subtract_estimate
-from inbore.pulse._spectra import amplitude_spectrum, band, band_passed, calmed, filtered
+from inbore.pulse._spectra import (
+    amplitude_spectrum,
+    band,
+    band_passed,
+    calmed,
+    equalisers,
+    filtered,
+)
 from inbore.pulse._windows import artefact_delay, overlap_add, typical_interval, windows
 
 __all__ = ["subtract"]
@@ -27,7 +34,7 @@ _SPECTRUM_SECONDS = 2.0  # resolves an alpha peak
 _LOWEST = 0.5  # Hz; the whitening is flat below
 _MAX_SOURCES = 24
 _N_PHASES = 4
-_MEAN_WEIGHT = 10.0  # the mean is known far better than the changes, so its weak patterns count
+_MEAN_WEIGHT = 3.0  # the mean is known far better than the changes, so its weak patterns count
 _NULL = 1e-5  # of the mean variance; average-referenced or bridged channels leave such directions
 _EMPTY = 0.01  # of the noise
 _QUIET_SECONDS = 0.4  # the stretch of each beat from which the EEG is first learned
@@ -106,8 +113,8 @@ def _find_sources(emphasised: Floats, centres: Floats) -> tuple[Floats, Floats, 
     Returns the matrices to the sources and back, and the sources' covariance.
     """
     length = round(typical_interval(centres))
-    scales = np.sqrt(np.einsum("ct,ct->c", emphasised, emphasised) / emphasised.shape[1])
-    inverse = np.divide(1, scales, out=np.zeros_like(scales), where=scales > 0)
+    inverse = equalisers(emphasised)
+    scales = np.divide(1, inverse, out=np.zeros_like(inverse), where=inverse > 0)
     epochs = windows(emphasised, centres - length / (2 * _N_PHASES), length)
     epochs *= inverse[:, None]
     mean = epochs.mean(axis=0)

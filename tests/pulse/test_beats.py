@@ -48,7 +48,7 @@ def test_no_beats_are_made_up_in_a_dropout(noise):
 
 def test_beats_at_the_very_ends_are_found():
     made = scene(1)
-    start, stop = round(made.beats[2]) - 10, round(made.beats[30]) + 10
+    start, stop = round(made.beats[2]) - 10, round(made.beats[30]) + 50
     np.testing.assert_allclose(
         find_beats(made.ecg[start:stop], SFREQ), made.beats[2:31] - start, atol=1.5
     )

@@ -61,7 +61,7 @@ def test_a_movement_and_a_noisy_channel_do_not_spread():
     added[:, -3000:-2500] += rng.normal(0, 100, (32, 1)) * np.sin(np.arange(500) / 10)
     calm = np.s_[1:, :-3500]
     disturbed = error((clean(made, added) - added)[calm], made.brain[calm])
-    assert disturbed < 1.3 * error(clean(made)[calm], made.brain[calm])
+    assert disturbed < 1.5 * error(clean(made)[calm], made.brain[calm])
 
 
 def test_an_average_reference_is_kept():

@@ -22,6 +22,7 @@ _BEATS_PER_SHAPE = 4  # at least
 # A shape must vary more than white noise could, and more in the beats than between them: at least
 # twice as much, and by a share of what chance gives a shape that was fitted to the beats.
 _ABOVE_NOISE, _ABOVE_BETWEEN, _EDGE_BETWEEN = 1.15, 2.0, 0.7
+_MOST_CHOSEN = 1.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,7 +119,7 @@ def _find_shapes(epochs: Floats, weights: Floats, between: Floats, layout: Layou
     edge = (1 + np.sqrt(n_cells / n_beats)) ** 2
     contrast = max(_ABOVE_BETWEEN, _EDGE_BETWEEN * edge)
     # The cells were chosen for their variance too, and more by chance the fewer rows there are.
-    chosen = 1 + np.sqrt(length / (n_beats * n_sources))
+    chosen = min(1 + np.sqrt(length / (n_beats * n_sources)), _MOST_CHOSEN)
     kept = variance > _ABOVE_NOISE * chosen * edge
     kept &= variance > contrast * np.mean((cells_between @ directions) ** 2, axis=0)
     if not kept.any():

@@ -90,7 +90,7 @@ def in_ecg(ecg: Floats, sfreq: float) -> Floats | None:
 def in_eeg(eeg: Floats, sfreq: float) -> Floats | None:
     """Where the R waves would lie, to judge by the artefact; None if none shows."""
     chain = _heart(whitened_leads(eeg, sfreq), sfreq)
-    if chain is None or _is_clockwork(chain.beats, sfreq):
+    if chain is None or not _is_heart_rhythm(chain.beats, sfreq):
         return None
     if not shows_artefact(eeg, sfreq, chain.beats, _SHARE_WITHOUT):
         return None
@@ -136,7 +136,7 @@ def _artefact_band(eeg: Floats, sfreq: float) -> Floats:
 def _heart(leads: Floats, sfreq: float) -> Chain | None:
     """The best chain, unless noise of the same spectrum holds one nearly as good."""
     chain = follow(leads, sfreq)
-    if chain is None or np.median(np.abs(np.diff(np.log(np.diff(chain.beats))))) > _UNEVEN:
+    if chain is None:
         return None
     chance = follow(scrambled(leads), sfreq)
     if chance is None:
@@ -145,9 +145,11 @@ def _heart(leads: Floats, sfreq: float) -> Chain | None:
     return chain if found > _ABOVE_CHANCE * expected else None
 
 
-def _is_clockwork(beats: Floats, sfreq: float) -> bool:
+def _is_heart_rhythm(beats: Floats, sfreq: float) -> bool:
+    """Blinks and spikes come less evenly than beats, and machines more so."""
     intervals = np.diff(beats) / sfreq
-    return bool(np.median(np.abs(intervals - np.median(intervals))) < _CLOCKWORK)
+    spread = np.median(np.abs(intervals - np.median(intervals)))
+    return bool(spread > _CLOCKWORK and np.median(np.abs(np.diff(np.log(intervals)))) < _UNEVEN)
 
 
 def _r_wave(ecg: Floats, sfreq: float, beats: Floats) -> float:

@@ -49,6 +49,8 @@ def downsample(recording: Recording, ratio: Fraction) -> Recording:
             replace(marker, sample=marker.sample * scale, duration=marker.duration * scale)
             for marker in recording.markers
         ),
+        # Readers take the filters from BrainVision's comment, which is true only of the old rate.
+        sections={name: text for name, text in recording.sections.items() if name != "comment"},
         first_samp=round(recording.first_samp * scale),
     )
 

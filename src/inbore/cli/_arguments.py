@@ -23,10 +23,7 @@ def add_cleaning_arguments(parser: argparse.ArgumentParser) -> None:
         )
     methods.add_argument("--model", metavar="FILE", help="for --pulse drtse, from inbore calibrate")
 
-    hints = parser.add_argument_group("about the recording (seldom needed)")
-    hints.add_argument("--marker", metavar="TEXT", help="the scanner's marker, such as R128")
-    hints.add_argument("--tr", type=float, metavar="SECONDS", help="the nominal repetition time")
-    hints.add_argument("--ecg", metavar="NAME", help="the ECG channel")
+    hints = add_hints(parser)
     hints.add_argument(
         "--loops", type=comma_separated, metavar="A,B,...", help="the reference loops"
     )
@@ -36,6 +33,14 @@ def add_cleaning_arguments(parser: argparse.ArgumentParser) -> None:
     hints.add_argument("--bridge-gaps", action="store_true", help="clean around stretches of NaN")
 
     parser.add_argument("--sfreq", type=float, metavar="HZ", help="a lower rate for the output")
+
+
+def add_hints(parser: argparse.ArgumentParser) -> "argparse._ArgumentGroup":
+    hints = parser.add_argument_group("about the recording (seldom needed)")
+    hints.add_argument("--marker", metavar="TEXT", help="the scanner's marker, such as R128")
+    hints.add_argument("--tr", type=float, metavar="SECONDS", help="the nominal repetition time")
+    hints.add_argument("--ecg", metavar="NAME", help="the ECG channel")
+    return hints
 
 
 def cleaning_options(args: argparse.Namespace) -> dict[str, Any]:

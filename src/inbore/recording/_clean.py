@@ -8,7 +8,7 @@ from inbore._signal import blocks
 from inbore.recording._options import DEFAULT_GRADIENT, DEFAULT_PULSE, DEFAULT_SYNC, NONE, Options
 from inbore.recording._pipeline import fit, shared_threads
 from inbore.recording._read import read_recording
-from inbore.recording._write import check_target
+from inbore.recording._write import check_report, check_target
 from inbore.recording.summary import Summary
 
 if TYPE_CHECKING:
@@ -112,6 +112,7 @@ def clean_file(
     model: Any = None,
     bridge_gaps: bool = False,
     sfreq: float | None = None,
+    report: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
     progress: Callable[[str, float], None] | None = None,
 ) -> Summary:
@@ -128,6 +129,8 @@ def clean_file(
         As for `inbore.clean`.
     sfreq
         A lower rate for the output, in Hz.
+    report
+        Ends in ``.html``: where to write a page that shows how well the cleaning worked.
     overwrite
         Replace an earlier output. The input is never replaced.
     progress
@@ -152,5 +155,13 @@ def clean_file(
         sfreq=sfreq,
     )
     recording = read_recording(source)
-    check_target(target, recording.files + options.files, overwrite=overwrite)
-    return fit(recording, options, progress).write(target, overwrite=overwrite)
+    inputs = recording.files + options.files
+    check_target(target, inputs, overwrite=overwrite)
+    page = None if report is None else check_report(report, inputs, overwrite=overwrite)
+    cleaning = fit(recording, options, progress)
+    summary = cleaning.write(target, overwrite=overwrite)
+    if page:
+        from inbore.recording._report import write_report
+
+        write_report(cleaning, page, summary)
+    return summary

@@ -90,7 +90,7 @@ class Cleaning:
 
     def write(self, target: str | os.PathLike[str], *, overwrite: bool = False) -> Summary:
         """Write the output and its summary, which gains any warnings that writing gives."""
-        _begin(self.survey.recording, "writing")
+        begin_step(self.survey.recording, "writing")
         with collect_warnings() as later, shared_threads():
 
             def summary() -> Summary:
@@ -115,16 +115,16 @@ def fit(recording: Recording, options: Options, progress: Report | None = None) 
         spans = [(run.start, run.stop) for run in volumes.runs] or [(0, recording.n_times)]
         sampled = partial(Sampled, sfreq=recording.sfreq, spans=spans)
 
-        _begin(recording, "fitting the gradient artefact")
+        begin_step(recording, "fitting the gradient artefact")
         between = sampled(
             remove_gradient(signal, recording.sfreq, found.segments, roles, options.gradient)
         )
-        _begin(recording, "fitting the pulse artefact")
+        begin_step(recording, "fitting the pulse artefact")
         pulse = remove_pulse(recording, between, roles, options)
         cleaned = between if pulse.signal is between else sampled(pulse.signal)
 
     def measure() -> Summary:
-        _begin(recording, "measuring the result")
+        begin_step(recording, "measuring the result")
         return summarise(
             recording,
             options,
@@ -145,7 +145,7 @@ def fit(recording: Recording, options: Options, progress: Report | None = None) 
 
 def survey(recording: Recording, options: Options) -> Survey:
     """Check the channels and find the volumes."""
-    _begin(recording, "checking the channels")
+    begin_step(recording, "checking the channels")
     faults = find_faults(recording)
     roles = assign_roles(recording, faults, options)
     report_faults(recording, faults, roles, options)
@@ -153,7 +153,7 @@ def survey(recording: Recording, options: Options) -> Survey:
     if options.gradient == NONE:
         return Survey(recording, signal, faults, roles, (), Volumes(()))
 
-    _begin(recording, "finding the volumes")
+    begin_step(recording, "finding the volumes")
     streams = marker_streams(recording)
     segments = find_scanning(recording, signal, timing_rows(roles, faults), streams, options)
     volumes = joined_volumes(segments)
@@ -173,7 +173,7 @@ def shared_threads() -> AbstractContextManager[Any]:
     return limits
 
 
-def _begin(recording: Recording, step: str) -> None:
+def begin_step(recording: Recording, step: str) -> None:
     if isinstance(recording.signal, Watched):
         recording.signal.begin(step)
 

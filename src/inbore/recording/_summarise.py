@@ -45,7 +45,7 @@ def summarise(
             quality=_quality(table[row]) if row in cleaned else None,
         )
         for row, (channel, flat, nan) in enumerate(
-            zip(recording.channels, *_shares(faults, recording.signal.shape), strict=True)
+            zip(recording.channels, *fault_shares(faults, recording.signal.shape), strict=True)
         )
     )
     return Summary(
@@ -54,7 +54,7 @@ def summarise(
         options=options.as_dict(),
         sfreq=sfreq,
         duration=recording.n_times / sfreq,
-        runs=tuple(_runs(volumes, sfreq)),
+        runs=tuple(run_summaries(volumes, sfreq)),
         marker=volumes.marker,
         repairs=tuple((r.kind, round(float(r.sample) / sfreq, 6)) for r in volumes.repairs),
         uncleaned=tuple((int(a) / sfreq, int(b) / sfreq) for a, b in volumes.unexplained),
@@ -65,7 +65,7 @@ def summarise(
     )
 
 
-def _runs(volumes: Volumes, sfreq: float) -> Iterator[RunSummary]:
+def run_summaries(volumes: Volumes, sfreq: float) -> Iterator[RunSummary]:
     for run in volumes.runs:
         yield RunSummary(
             start=int(run.start) / sfreq,
@@ -90,7 +90,7 @@ def _pulse_summary(recording: Recording, roles: Roles, pulse: PulseResult) -> Pu
     )
 
 
-def _shares(faults: Faults, shape: tuple[int, int]) -> tuple[Floats, Floats]:
+def fault_shares(faults: Faults, shape: tuple[int, int]) -> tuple[Floats, Floats]:
     """Return the share of each channel that is flat, and that is NaN."""
     shares = {"flat": np.zeros(shape[0]), "nan": np.zeros(shape[0])}
     shares["flat"][faults.flat] = shares["nan"][faults.nan] = 1

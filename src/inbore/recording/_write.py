@@ -35,6 +35,17 @@ def check_target(
     return path
 
 
+def check_report(
+    report: str | os.PathLike[str], inputs: Iterable[Path], *, overwrite: bool
+) -> Path:
+    """Likewise for the report, whose ending keeps it apart from the recording's files."""
+    path = Path(report).expanduser()
+    if path.suffix.lower() not in (".html", ".htm"):
+        raise InboreError(f"The report is a web page, so its name must end in .html, not {path}.")
+    check_outputs([path], inputs, overwrite=overwrite)
+    return path
+
+
 def check_outputs(outputs: Iterable[Path], inputs: Iterable[Path], *, overwrite: bool) -> None:
     """Refuse files that would replace an input, or anything at all without `overwrite`."""
     outputs, inputs = list(outputs), [path for path in inputs if path.exists()]

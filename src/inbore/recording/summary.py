@@ -1,20 +1,15 @@
 """What a cleaning found and did. Times are in seconds from the first sample, and levels in µV."""
 
 import json
-from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
+from inbore.recording._wording import count, labelled, marker_text, run_text, size_text
+
 __all__ = ["ChannelSummary", "PulseSummary", "Quality", "RunSummary", "Summary"]
 
 _FORMAT = {"format": "inbore-summary", "version": 1}
-_REPAIR_WORDS = {
-    "lost": "{} lost",
-    "doubled": "{} doubled",
-    "stray": "{} stray",
-    "late": "late in {} run(s)",
-}
 
 
 @dataclass(frozen=True)
@@ -139,45 +134,35 @@ class Summary:
     def __repr__(self) -> str:
         n_volumes = sum(run.n_volumes for run in self.runs)
         return (
-            f"Summary({self.source}: {_count(n_volumes, 'volume')} in "
-            f"{_count(len(self.runs), 'run')}, {_count(self.pulse.n_beats, 'beat')}, "
-            f"{_count(len(self.warnings), 'warning')})"
+            f"Summary({self.source}: {count(n_volumes, 'volume')} in "
+            f"{count(len(self.runs), 'run')}, {count(self.pulse.n_beats, 'beat')}, "
+            f"{count(len(self.warnings), 'warning')})"
         )
 
     def __str__(self) -> str:
-        size = (
-            f"{_count(len(self.channels), 'channel')}, {self.duration:.1f} s at {self.sfreq:g} Hz"
-        )
-        rows = (f"  {label:<10}{text}" for label, text in self._rows())
-        return "\n".join([f"{self.source}: {size}", *rows])
+        size = size_text(len(self.channels), self.duration, self.sfreq)
+        return labelled(f"{self.source}: {size}", self._rows())
 
     def _rows(self) -> Iterator[tuple[str, str]]:
         for number, run in enumerate(self.runs, start=1):
-            yield f"run {number}", _run_text(run)
+            yield f"run {number}", run_text(run)
         if self.runs:
-            yield "markers", self._marker_text()
+            yield "markers", marker_text(self.marker, (kind for kind, _ in self.repairs))
         if self.uncleaned:
             seconds = sum(stop - start for start, stop in self.uncleaned)
             yield (
                 "uncleaned",
-                f"{seconds:.1f} s in {_count(len(self.uncleaned), 'span')}, marked BAD",
+                f"{seconds:.1f} s in {count(len(self.uncleaned), 'span')}, marked BAD",
             )
         yield "gradient", self._gradient_text()
         yield "pulse", self._pulse_text()
 
-    def _marker_text(self) -> str:
-        if self.marker is None:
-            return "none used: the volumes were found in the signal"
-        kinds = Counter(kind for kind, _ in self.repairs)
-        made = [words.format(kinds[kind]) for kind, words in _REPAIR_WORDS.items() if kinds[kind]]
-        return f'"{self.marker}", ' + (f"repaired: {', '.join(made)}" if made else "no repairs")
-
     def _gradient_text(self) -> str:
         if not self.runs:
             return "not removed (--gradient none)"
-        count, quality = sum(channel.gradient for channel in self.channels), self.quality
+        n_channels, quality = sum(channel.gradient for channel in self.channels), self.quality
         return (
-            f"removed from {_count(count, 'channel')} with {self.options['gradient']}: "
+            f"removed from {count(n_channels, 'channel')} with {self.options['gradient']}: "
             f"{quality.before:.1f} to {quality.without_gradient:.1f} µV RMS at 1-100 Hz"
         )
 
@@ -187,9 +172,9 @@ class Summary:
             return (
                 f"nothing removed. {pulse.reason}" if pulse.reason else "not removed (--pulse none)"
             )
-        count = sum(channel.pulse for channel in self.channels)
+        n_channels = sum(channel.pulse for channel in self.channels)
         text = (
-            f"removed from {_count(count, 'channel')} with {self.options['pulse']}: "
+            f"removed from {count(n_channels, 'channel')} with {self.options['pulse']}: "
             f"{quality.without_gradient:.1f} to {quality.after:.1f} µV"
         )
         if pulse.heart_rate:
@@ -197,15 +182,3 @@ class Summary:
                 f"; {pulse.n_beats} beats in {pulse.beats_from}, {pulse.heart_rate:.0f} a minute"
             )
         return text
-
-
-def _run_text(run: RunSummary) -> str:
-    dummies = f" ({run.n_dummies} before the first marker)" if run.n_dummies else ""
-    return (
-        f"{run.start:.1f} to {run.stop:.1f} s: {_count(run.n_volumes, 'volume')}{dummies}, "
-        f"TR {run.tr:.6f} s, clock error {round(run.clock_ppm, 1) + 0.0:+.1f} ppm"
-    )
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number} {noun}{'' if number == 1 else 's'}"

@@ -18,6 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "-o", "--output", metavar="OUT", required=True, help=".vhdr, .fif, .edf or .set"
     )
+    parser.add_argument("--report", metavar="FILE", help="an .html page on how well it worked")
     parser.add_argument("--overwrite", action="store_true", help="replace an earlier output")
     parser.add_argument("-q", "--quiet", action="store_true", help="print only warnings and errors")
     add_cleaning_arguments(parser)
@@ -28,9 +29,12 @@ def run(args: argparse.Namespace) -> None:
         summary = clean_file(
             args.source,
             args.output,
+            report=args.report,
             overwrite=args.overwrite,
             progress=progress,
             **cleaning_options(args),
         )
     if not args.quiet:
         print(f"{summary}\nWrote {args.output} and its summary, {args.output}.json")
+        if args.report:
+            print(f"Report: {args.report}")

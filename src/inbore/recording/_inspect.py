@@ -1,0 +1,134 @@
+"""Describing a recording without cleaning it."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from inbore._errors import InboreError
+from inbore._signal import Signal
+from inbore.recording import _bridge as bridge
+from inbore.recording._beats import heart_rows, look_for_beats
+from inbore.recording._channels import listed
+from inbore.recording._faults import Faults, find_faults
+from inbore.recording._locking import warn_of_locked_stimuli
+from inbore.recording._options import Options
+from inbore.recording._pipeline import shared_threads
+from inbore.recording._progress import Report, Watched
+from inbore.recording._recording import Recording
+from inbore.recording._roles import Roles, assign_roles
+from inbore.recording._scanning import (
+    Segment,
+    find_scanning,
+    joined_volumes,
+    remove_gradient,
+    timing_rows,
+)
+from inbore.recording._streams import Streams, describe, marker_streams, match_name
+from inbore.recording._summarise import fault_shares, run_summaries
+from inbore.recording._wording import count, labelled, marker_text, run_text, size_text
+from inbore.timing._locate import NoScanningError
+from inbore.timing.volumes import Run, Volumes
+
+Rows = Iterator[tuple[str, str]]
+
+_USUAL_RATES = (5, 95)  # percentiles
+
+
+def inspect(recording: Recording, options: Options, progress: Report | None = None) -> str:
+    """Return a few lines on the scanning, the markers, the channels and the heart."""
+    size = size_text(len(recording.channels), recording.n_times / recording.sfreq, recording.sfreq)
+    with shared_threads():
+        return labelled(f"{recording.name}: {size}", _rows(recording, options, progress))
+
+
+def _rows(recording: Recording, options: Options, progress: Report | None) -> Rows:
+    watched = Watched(recording.signal, progress)
+    recording = replace(recording, signal=watched)
+    watched.begin("checking the channels")
+    faults = find_faults(recording)
+    roles = assign_roles(recording, faults, options)
+    signal = bridge.hold_through_nans(watched, faults)
+    streams = marker_streams(recording)
+    if options.marker is not None:
+        match_name(streams, options.marker, recording.name)  # a slip is an error, not a finding
+
+    watched.begin("finding the volumes")
+    segments: list[Segment] = []
+    try:
+        segments = find_scanning(recording, signal, timing_rows(roles, faults), streams, options)
+    except NoScanningError:
+        period = f" every {options.tr:g} s" if options.tr else ""
+        yield "scanning", f"none: nothing repeats like a scanner{period}"
+    except InboreError as error:
+        yield "scanning", f"cannot be cleaned. {error}"
+    volumes = joined_volumes(segments)
+    warn_of_locked_stimuli(streams, volumes, recording.sfreq)
+    yield from _scanning_rows(volumes, streams, recording.sfreq)
+    yield from _channel_rows(recording, faults)
+
+    watched.begin("finding the heartbeats")
+    signal = bridge.borrow_from_volumes(signal, faults, volumes.runs)
+    yield "heart", _heart_text(recording, signal, segments, roles, options)
+
+
+def _scanning_rows(volumes: Volumes, streams: Streams, sfreq: float) -> Rows:
+    runs = zip(volumes.runs, run_summaries(volumes, sfreq), strict=True)
+    for number, (run, summary) in enumerate(runs, start=1):
+        yield f"run {number}", run_text(summary)
+        yield "", _slice_text(run, sfreq)
+    if volumes.unexplained:
+        spans = (f"{a / sfreq:.1f} to {b / sfreq:.1f} s" for a, b in volumes.unexplained)
+        yield "other", f"scanning that cannot be cleaned: {listed(spans)}"
+    if not volumes.runs:
+        yield "markers", describe(streams)
+        return
+    yield "markers", marker_text(volumes.marker, (repair.kind for repair in volumes.repairs))
+    for kind in ("lost", "doubled", "stray"):
+        if times := [f"{r.sample / sfreq:.3f}" for r in volumes.repairs if r.kind == kind]:
+            yield "", f"{kind} at (s): {listed(times, 8)}"
+    yield "", describe(streams)
+
+
+def _slice_text(run: Run, sfreq: float) -> str:
+    if run.n_slices == 1:
+        return "no slices show within a volume"
+    return (
+        f"{run.n_slices} slices, {1e3 * run.slice_period / sfreq:.2f} ms apart "
+        f"({sfreq / run.slice_period:.2f} Hz)"
+    )
+
+
+def _channel_rows(recording: Recording, faults: Faults) -> Rows:
+    kinds = Counter(channel.kind for channel in recording.channels)
+    yield "channels", ", ".join(f"{n} {kind.upper()}" for kind, n in kinds.most_common())
+    flat, nan = fault_shares(faults, recording.signal.shape)
+    names = recording.ch_names
+    for label, shares in (("clipped", faults.clipped), ("flat", flat), ("NaN", nan)):
+        worst_first = np.argsort(-shares, kind="stable")[: np.count_nonzero(shares)]
+        yield label, listed(f"{names[i]} ({100 * shares[i]:.3g}%)" for i in worst_first) or "none"
+    if bad := [channel.name for channel in recording.channels if channel.bad]:
+        yield "bad", listed(bad)
+
+
+def _heart_text(
+    recording: Recording, signal: Signal, segments: list[Segment], roles: Roles, options: Options
+) -> str:
+    rows, sfreq = heart_rows(roles), recording.sfreq
+    few = replace(
+        roles, sound=np.intersect1d(roles.sound, rows), doubtful=np.setdiff1d(rows, roles.sound)
+    )
+    try:
+        signal = remove_gradient(signal, sfreq, segments, few, options.gradient)
+    except InboreError as error:
+        return f"hidden by a gradient artefact that cannot be removed. {error}"
+    beats, ecg = look_for_beats(signal, sfreq, roles)
+    if beats.size < 2:
+        return "no heartbeat shows" + (", and no channel is an ECG" if roles.ecg is None else "")
+    rates = 60 * sfreq / np.diff(beats)
+    low, high = np.percentile(rates, _USUAL_RATES)
+    return (
+        f"{np.median(rates):.0f} a minute (mostly {low:.0f} to {high:.0f}); "
+        f"{count(beats.size, 'beat')} in {'the EEG' if ecg is None else recording.ch_names[ecg]}"
+    )

@@ -1,0 +1,34 @@
+"""One self-contained page that shows how well a recording was cleaned."""
+
+from pathlib import Path
+
+from inbore.recording._pipeline import Cleaning, shared_threads
+from inbore.recording._report.evidence import gather
+from inbore.recording._report.figures import draw
+from inbore.recording._report.methods import methods_text
+from inbore.recording._report.page import write_page
+from inbore.recording._report.verdict import Verdict, judge
+from inbore.recording._wording import marker_text, size_text
+from inbore.recording.summary import Summary
+
+
+def write_report(cleaning: Cleaning, path: Path, summary: Summary) -> Verdict:
+    """Measure `cleaning`, and write the page. `summary` is the one that writing it gave."""
+    with shared_threads():
+        evidence = gather(cleaning)
+    verdict = judge(summary, evidence)
+    methods, references = methods_text(summary)
+    write_page(
+        path,
+        "report.html",
+        summary=summary,
+        size=size_text(len(summary.channels), summary.duration, summary.sfreq),
+        markers=marker_text(summary.marker, (kind for kind, _ in summary.repairs)),
+        evidence=evidence,
+        faulty=[i for i, c in enumerate(summary.channels) if c.clipped or c.flat or c.nan or c.bad],
+        verdict=verdict,
+        figures=draw(cleaning, evidence),
+        methods=methods,
+        references=references,
+    )
+    return verdict

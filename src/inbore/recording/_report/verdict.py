@@ -1,0 +1,156 @@
+"""Saying in plain words whether a cleaning can be trusted."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from inbore._arrays import Floats
+from inbore.recording._channels import listed
+from inbore.recording._options import NONE
+from inbore.recording._report.evidence import Evidence
+from inbore.recording._wording import count
+from inbore.recording.summary import Summary
+
+Grade: TypeAlias = Literal["failed", "poor", "check", "good"]
+GRADES: tuple[Grade, ...] = ("failed", "poor", "check", "good")  # the worst first
+
+# Above the first of each pair a recording deserves a look, and above the second it is poor.
+_LINE_POWER = (2.0, 10.0)
+_HEARTBEAT_RESIDUAL = (0.3, 0.7)
+_NOISY_VOLUME_SHARE = (0.05, 0.25)
+_FAULTY_CHANNEL_SHARE = (0.0, 0.25)
+_UNCLEANED_SHARE = (0.0, 0.25)
+
+_HOLES = 0.5  # line power below which EEG was removed with the artefact
+_NOISY_VOLUME = 2.0
+_HEADLINES = {
+    "good": "The cleaning worked.",
+    "check": "Cleaned, but look at this recording before you use it.",
+    "poor": "This recording is not clean. Do not use it as it is.",
+}
+
+
+@dataclass(frozen=True)
+class Finding:
+    grade: Grade
+    text: str
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """The findings, the worst first, and the medians over the EEG that they rest on."""
+
+    findings: tuple[Finding, ...]
+    line_power: float | None
+    heartbeat_residual: float | None
+
+    @property
+    def grade(self) -> Grade:
+        return self.findings[0].grade
+
+    @property
+    def headline(self) -> str:
+        is_idle = self.line_power is None and self.heartbeat_residual is None
+        return (
+            "No faults were found." if is_idle and self.grade == "good" else _HEADLINES[self.grade]
+        )
+
+
+def judge(summary: Summary, evidence: Evidence) -> Verdict:
+    line_power = evidence.median(evidence.line_power)
+    has_pulse = evidence.heart is not None and summary.pulse.removed
+    locked = evidence.median(evidence.heart.residuals[1]) if evidence.heart and has_pulse else None
+    findings = [
+        _gradient(summary, line_power),
+        _pulse(summary, locked),
+        *_volumes(evidence),
+        *_outliers(summary, evidence, line_power, locked),
+        *_losses(summary),
+        *(Finding("check", warning) for warning in summary.warnings),
+    ]
+    findings.sort(key=lambda finding: GRADES.index(finding.grade))
+    return Verdict(tuple(findings), line_power, locked)
+
+
+def _graded(value: float, limits: tuple[float, float]) -> Grade:
+    return "poor" if value > limits[1] else "check" if value > limits[0] else "good"
+
+
+def _gradient(summary: Summary, line_power: float | None) -> Finding:
+    if not summary.runs:
+        return Finding("good", "The gradient artefact was left alone, as asked.")
+    if line_power is None:
+        return Finding(
+            "check",
+            "The gradient artefact had no clear spectral lines, so its removal cannot be checked.",
+        )
+    measured = f"its spectral lines have {line_power:,.1f} times the power beside them (ideally 1)."
+    if line_power < _HOLES:
+        return Finding("check", f"Some EEG was removed with the gradient artefact: {measured}")
+    grade = _graded(line_power, _LINE_POWER)
+    return Finding(grade, f"{_remains(grade, 'gradient artefact')}: {measured}")
+
+
+def _pulse(summary: Summary, locked: float | None) -> Finding:
+    if summary.options["pulse"] == NONE:
+        return Finding("good", "The pulse artefact was left alone, as asked.")
+    if not summary.pulse.removed:
+        has_eeg = any(channel.kind == "eeg" and channel.quality for channel in summary.channels)
+        text = f"No pulse artefact was removed. {summary.pulse.reason}"
+        return Finding("check" if has_eeg else "good", text)
+    if locked is None:
+        return Finding("check", "Too few heartbeats show to check the pulse artefact's removal.")
+    grade = _graded(locked, _HEARTBEAT_RESIDUAL)
+    measured = f"what repeats with the heartbeat is {locked:.0%} of the size of the rest."
+    return Finding(grade, f"{_remains(grade, 'pulse artefact')}: {measured}")
+
+
+def _remains(grade: Grade, artefact: str) -> str:
+    if grade == "good":
+        return f"Little or no {artefact} remains"
+    return f"{'Much' if grade == 'poor' else 'Some'} {artefact} remains"
+
+
+def _volumes(evidence: Evidence) -> Iterator[Finding]:
+    is_noisy = np.median(evidence.volume_residuals[evidence.typical], axis=0) > _NOISY_VOLUME
+    if is_noisy.any():
+        yield Finding(
+            _graded(float(is_noisy.mean()), _NOISY_VOLUME_SHARE),
+            f"Most channels are over twice their usual size at 20-100 Hz in {is_noisy.sum()} of "
+            f"{count(is_noisy.size, 'volume')}, from artefact or movement: number "
+            f"{listed(map(str, np.flatnonzero(is_noisy) + 1), 8)}.",
+        )
+
+
+def _outliers(
+    summary: Summary, evidence: Evidence, line_power: float | None, locked: float | None
+) -> Iterator[Finding]:
+    """Name the channels that are poor though the median is not."""
+    measures: list[tuple[str, float | None, Floats, float]] = [
+        ("gradient", line_power, evidence.line_power, _LINE_POWER[1])
+    ]
+    if evidence.heart:
+        measures.append(("pulse", locked, evidence.heart.residuals[1], _HEARTBEAT_RESIDUAL[1]))
+    for artefact, median, values, limit in measures:
+        names = [summary.channels[row].name for row in evidence.typical if values[row] > limit]
+        if names and median is not None and median <= limit:
+            yield Finding("check", f"Much {artefact} artefact remains in {listed(names)}.")
+
+
+def _losses(summary: Summary) -> Iterator[Finding]:
+    """Warnings name each fault; these findings say how much of the recording they affect."""
+    channels = [channel for channel in summary.channels if channel.kind == "eeg"]
+    if faulty := sum(bool(c.clipped or c.flat or c.nan) for c in channels):
+        yield Finding(
+            _graded(faulty / len(channels), _FAULTY_CHANNEL_SHARE),
+            f"Samples are clipped, flat or missing in {faulty} of "
+            f"{count(len(channels), 'EEG channel')}.",
+        )
+    if lost := sum(stop - start for start, stop in summary.uncleaned):
+        share = lost / (lost + sum(run.stop - run.start for run in summary.runs))
+        yield Finding(
+            _graded(share, _UNCLEANED_SHARE),
+            f"{share:.0%} of the scanning ({lost:.1f} s) could not be cleaned.",
+        )

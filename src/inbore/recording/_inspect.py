@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from inbore._arrays import Floats
 from inbore._errors import InboreError
 from inbore._signal import Signal
 from inbore.recording import _bridge as bridge
@@ -104,12 +105,17 @@ def _channel_rows(recording: Recording, faults: Faults) -> Rows:
     kinds = Counter(channel.kind for channel in recording.channels)
     yield "channels", ", ".join(f"{n} {kind.upper()}" for kind, n in kinds.most_common())
     flat, nan = fault_shares(faults, recording.signal.shape)
-    names = recording.ch_names
     for label, shares in (("clipped", faults.clipped), ("flat", flat), ("NaN", nan)):
-        worst_first = np.argsort(-shares, kind="stable")[: np.count_nonzero(shares)]
-        yield label, listed(f"{names[i]} ({100 * shares[i]:.3g}%)" for i in worst_first) or "none"
+        yield label, _fault_text(recording.ch_names, shares)
     if bad := [channel.name for channel in recording.channels if channel.bad]:
         yield "bad", listed(bad)
+
+
+def _fault_text(names: list[str], shares: Floats) -> str:
+    rows = np.argsort(-shares, kind="stable")[: np.count_nonzero(shares)]
+    if rows.size > 1 and shares.min() == shares.max():
+        return f"every channel ({100 * shares[0]:.3g}%)"
+    return listed(f"{names[row]} ({100 * shares[row]:.3g}%)" for row in rows) or "none"
 
 
 def _heart_text(

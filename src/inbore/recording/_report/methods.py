@@ -12,14 +12,14 @@ _PAPERS = {
     'continuous EEG recorded during functional MRI".',
     "allen_pulse": 'Allen et al., "Identification of EEG events in the MR scanner: the problem of '
     'pulse artifact and a method for its subtraction".',
-    "mandelkow": 'Mandelkow, Halder, Brandeis and Boesiger, "Retrospective synchronization (Resync) '
-    'avoids the residual MRI gradient artefact in EEG-MRI experiments".',
+    "mandelkow": 'Mandelkow, Halder, Brandeis and Boesiger, "Retrospective synchronization '
+    '(Resync) avoids the residual MRI gradient artefact in EEG-MRI experiments".',
     "niazy": 'Niazy et al., "Removal of FMRI environment artifacts from EEG data using optimal '
     'basis sets".',
     "tan": 'Tan, Tu, Fu, Huang, Hung and Zhang, "A least across-segment variance (LASV) method for '
     'the correction of EEG-fMRI desynchronization".',
-    "xia": 'Xia, Ruan and Cohen, "BCG artifact removal for reconstructing full-scalp EEG inside the '
-    'MR scanner".',
+    "xia": 'Xia, Ruan and Cohen, "BCG artifact removal for reconstructing full-scalp EEG inside '
+    'the MR scanner".',
 }
 # A paper's key in braces becomes its number.
 _SYNC = {
@@ -63,7 +63,8 @@ def methods_text(summary: Summary) -> tuple[str, list[str]]:
 
 def _sentences(summary: Summary) -> Iterator[str]:
     options, pulse = summary.options, summary.pulse
-    yield f"The EEG, sampled at {summary.sfreq:g} Hz, was processed with inbore {summary.inbore_version}."
+    program = f"inbore {summary.inbore_version}"
+    yield f"The EEG, sampled at {summary.sfreq:g} Hz, was processed with {program}."
     if summary.runs:
         n_volumes = sum(run.n_volumes for run in summary.runs)
         trs = ", ".join(dict.fromkeys(f"{run.tr:.4g} s" for run in summary.runs))

@@ -20,9 +20,9 @@ GRADES: tuple[Grade, ...] = ("failed", "poor", "check", "good")  # the worst fir
 _LINE_POWER = (2.0, 10.0)
 _HEARTBEAT_RESIDUAL = (0.3, 0.7)
 _NOISY_VOLUME_SHARE = (0.05, 0.25)
-_FAULTY_CHANNEL_SHARE = (0.0, 0.25)
-_UNCLEANED_SHARE = (0.0, 0.25)
 
+_TOO_MUCH_LOST = 0.25  # of the channels, or of the scanning
+_SPOILT_BY_CLIPPING, _SPOILT_BY_GAPS = 0.01, 0.1  # of a channel's samples
 _HOLES = 0.5  # line power below which EEG was removed with the artefact
 _NOISY_VOLUME = 2.0
 _HEADLINES = {
@@ -140,17 +140,13 @@ def _outliers(
 
 
 def _losses(summary: Summary) -> Iterator[Finding]:
-    """Warnings name each fault; these findings say how much of the recording they affect."""
-    channels = [channel for channel in summary.channels if channel.kind == "eeg"]
-    if faulty := sum(bool(c.clipped or c.flat or c.nan) for c in channels):
-        yield Finding(
-            _graded(faulty / len(channels), _FAULTY_CHANNEL_SHARE),
-            f"Samples are clipped, flat or missing in {faulty} of "
-            f"{count(len(channels), 'EEG channel')}.",
-        )
-    if lost := sum(stop - start for start, stop in summary.uncleaned):
-        share = lost / (lost + sum(run.stop - run.start for run in summary.runs))
-        yield Finding(
-            _graded(share, _UNCLEANED_SHARE),
-            f"{share:.0%} of the scanning ({lost:.1f} s) could not be cleaned.",
-        )
+    """Warnings name each fault. These findings come when the faults spoil the whole."""
+    eeg = [channel for channel in summary.channels if channel.kind == "eeg"]
+    spoilt = sum(c.clipped > _SPOILT_BY_CLIPPING or c.flat + c.nan > _SPOILT_BY_GAPS for c in eeg)
+    if spoilt > _TOO_MUCH_LOST * len(eeg):
+        channels = count(len(eeg), "EEG channel")
+        yield Finding("poor", f"Many samples are clipped or missing in {spoilt} of {channels}.")
+    lost = sum(stop - start for start, stop in summary.uncleaned)
+    scanning = lost + sum(run.stop - run.start for run in summary.runs)
+    if lost > _TOO_MUCH_LOST * scanning:
+        yield Finding("poor", f"{lost / scanning:.0%} of the scanning could not be cleaned.")

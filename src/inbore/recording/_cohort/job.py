@@ -1,0 +1,143 @@
+"""Cleaning one recording of a study, and remembering how that went."""
+
+import hashlib
+import json
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+from inbore import __version__
+from inbore._errors import InboreError
+from inbore.recording._cohort.derivative import write_sidecars
+from inbore.recording._cohort.layout import Entry
+from inbore.recording._cohort.sidecars import ENDINGS, Sidecars
+from inbore.recording._cohort.tables import read_json, write_json
+from inbore.recording._options import Options
+from inbore.recording._pipeline import fit
+from inbore.recording._read import read_recording
+from inbore.recording._report import write_report
+from inbore.recording._report.verdict import Grade, Verdict
+from inbore.recording.summary import Summary
+
+_FORMAT = {"format": "inbore-cohort-record", "version": 1}
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How one recording fared.
+
+    Attributes
+    ----------
+    notes
+        Why it failed, or what deserves a look.
+    figures
+        Its columns in the summary table.
+    fingerprint
+        Of its input, its options and its output, all as they were when it was finished.
+    """
+
+    grade: Grade
+    notes: list[str]
+    figures: dict[str, Any] = field(default_factory=dict)
+    fingerprint: str = ""
+
+
+@dataclass(frozen=True)
+class Job:
+    """All that a worker is sent. `version` is that of the inbore that sends it."""
+
+    entry: Entry
+    options: Options
+    version: str = __version__
+
+    def is_done(self) -> bool:
+        outcome = load_outcome(self.entry)
+        return outcome is not None and outcome.fingerprint == self._fingerprint(self._inputs())
+
+    def run(self) -> Outcome:
+        """Clean the recording. Whatever goes wrong becomes the outcome, and stops no other job."""
+        try:
+            return self._clean()
+        except InboreError as error:
+            return Outcome("failed", [" ".join(str(error).split())])
+        except Exception as error:
+            return Outcome("failed", [f"{type(error).__name__}: {error}"])
+
+    def _clean(self) -> Outcome:
+        entry = self.entry
+        if self.version != __version__:
+            raise InboreError(f"A worker has inbore {__version__}. Install {self.version} there.")
+        inputs = self._inputs()  # before reading, so that a change meanwhile is noticed next time
+        sidecars = Sidecars.read(entry)
+        cleaning = fit(sidecars.complete(read_recording(entry.path)), self.options)
+        for path in (entry.target, entry.report):
+            path.parent.mkdir(parents=True, exist_ok=True)
+        entry.record.unlink(missing_ok=True)
+        summary = cleaning.write(entry.target, overwrite=True)
+        write_sidecars(entry, cleaning, sidecars)
+        verdict = write_report(cleaning, entry.report, summary)
+        notes = [finding.text for finding in verdict.findings if finding.grade != "good"]
+        return Outcome(verdict.grade, notes, _figures(summary, verdict), self._fingerprint(inputs))
+
+    def _inputs(self) -> list[Any]:
+        entry = self.entry
+        files = [*_namesakes(entry.path), *entry.electrode_files(), *self.options.files]
+        files += [path for ending in ENDINGS for path in entry.sidecars(ending)]
+        return _states(files)
+
+    def _fingerprint(self, inputs: list[Any]) -> str:
+        entry = self.entry
+        outputs = [*_namesakes(entry.target), *map(entry.derived, ENDINGS), entry.report]
+        facts = [self.version, self.options.as_dict(), inputs, _states(outputs)]
+        return hashlib.sha256(json.dumps(facts).encode()).hexdigest()
+
+
+def save_outcome(entry: Entry, outcome: Outcome) -> None:
+    entry.record.parent.mkdir(parents=True, exist_ok=True)
+    write_json(entry.record, _FORMAT | asdict(outcome))
+
+
+def load_outcome(entry: Entry) -> Outcome | None:
+    """Return how the recording last fared; None if it has not been tried, or the record is bad."""
+    with suppress(OSError, InboreError, TypeError):
+        content = read_json(entry.record)
+        if all(content.pop(key, None) == value for key, value in _FORMAT.items()):
+            return Outcome(**content)
+    return None
+
+
+def _namesakes(path: Path) -> list[Path]:
+    folder = path.parent.iterdir() if path.parent.is_dir() else ()
+    return sorted(other for other in folder if other.name.startswith(f"{path.stem}."))
+
+
+def _states(files: Iterable[Path]) -> list[Any]:
+    found = ((path.name, path.stat()) for path in files if path.exists())
+    return [(name, status.st_size, status.st_mtime_ns) for name, status in found]
+
+
+def _figures(summary: Summary, verdict: Verdict) -> dict[str, Any]:
+    runs, channels = summary.runs, summary.channels
+    longest = max(runs, key=lambda run: run.n_volumes, default=None)
+    return {
+        "duration": summary.duration,
+        "n_channels": len(channels),
+        "n_runs": len(runs),
+        "n_volumes": sum(run.n_volumes for run in runs),
+        "tr": longest and longest.tr,
+        "clock_ppm": longest and longest.clock_ppm,
+        "n_repairs": sum(kind != "dummy" for kind, _ in summary.repairs),
+        "heart_rate": summary.pulse.heart_rate,
+        "n_clipped": sum(channel.clipped > 0 for channel in channels),
+        "n_flat": sum(channel.flat + channel.nan > 0 for channel in channels),
+        "rms_before": summary.quality.before,
+        "rms_after": summary.quality.after,
+        "line_power": _rounded(verdict.line_power),
+        "heartbeat_residual": _rounded(verdict.heartbeat_residual),
+    }
+
+
+def _rounded(value: float | None) -> float | None:
+    return None if value is None else round(value, 3)

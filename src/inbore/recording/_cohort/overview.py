@@ -1,0 +1,57 @@
+"""The study's summary table and index page."""
+
+from collections import Counter
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from inbore import __version__
+from inbore.recording._cohort.derivative import INDEX, TABLE
+from inbore.recording._cohort.job import Outcome
+from inbore.recording._cohort.layout import Entry
+from inbore.recording._cohort.tables import Row, write_tsv
+from inbore.recording._report.page import write_page
+from inbore.recording._report.verdict import GRADES
+
+_ENTITIES = {"sub": "subject", "ses": "session", "task": "task", "run": "run"}
+_FORMULA_SIGNS = ("=", "+", "-", "@", '"')
+
+
+def write_overview(
+    root: Path, output: Path, outcomes: Mapping[Entry, Outcome], n_waiting: int
+) -> None:
+    """Write the table in order of name, and the page with the worst recordings first."""
+    rows = [_row(entry, outcome) for entry, outcome in outcomes.items()]
+    figures = [key for outcome in outcomes.values() for key in outcome.figures]
+    write_tsv(output / TABLE, rows, ["source", *_ENTITIES.values(), "verdict", *figures, "notes"])
+    grades = Counter(outcome.grade for outcome in outcomes.values())
+    write_page(
+        output / INDEX,
+        "index.html",
+        study=root.name,
+        version=__version__,
+        table=TABLE,
+        n_waiting=n_waiting,
+        grades={grade: grades[grade] for grade in GRADES if grades[grade]},
+        recordings=[
+            (entry.label, entry.report.relative_to(output).as_posix(), outcome)
+            for entry, outcome in sorted(outcomes.items(), key=lambda pair: _rank(pair[1]))
+        ],
+    )
+
+
+def _rank(outcome: Outcome) -> tuple[int, float]:
+    return GRADES.index(outcome.grade), -(outcome.figures.get("line_power") or 0)
+
+
+def _row(entry: Entry, outcome: Outcome) -> Row:
+    cells = {column: entry.entities.get(key) for key, column in _ENTITIES.items()}
+    cells |= {"source": entry.name, "verdict": outcome.grade, "notes": " ".join(outcome.notes)}
+    return {key: _cell(value) for key, value in (cells | outcome.figures).items()}
+
+
+def _cell(value: Any) -> str:
+    """Keep a spreadsheet from taking text for a formula."""
+    if isinstance(value, str) and value.lstrip().startswith(_FORMULA_SIGNS):
+        return f"'{value}"
+    return "" if value is None else str(value)

@@ -107,7 +107,7 @@ def _events(cleaning: Cleaning, sidecars: Sidecars) -> list[Row]:
     own = [m for m in recording.markers if not (m.is_new_segment and m.sample <= 0)]
     rows = [*(map(dict, sidecars.events) if sidecars.events else map(as_row, own))]
     for row in rows:
-        if ratio != 1 and row.pop("sample", None) and "onset" in row:
+        if ratio != 1 and row.pop("sample", "") and "onset" in row:
             row["sample"] = str(round(float(row["onset"]) * cleaning.output.sfreq))
     rows += map(as_row, cleaning.added)
     return sorted(rows, key=lambda row: float(row.get("onset", "inf")))

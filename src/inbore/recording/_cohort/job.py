@@ -136,6 +136,7 @@ def _figures(summary: Summary, verdict: Verdict) -> dict[str, Any]:
         "rms_after": summary.quality.after,
         "line_power": _rounded(verdict.line_power),
         "heartbeat_residual": _rounded(verdict.heartbeat_residual),
+        "heartbeat_swell": _rounded(verdict.heartbeat_swell),
     }
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from inbore import __version__
+from inbore._files import as_text
 from inbore.recording._cohort.derivative import INDEX, TABLE
 from inbore.recording._cohort.job import Outcome
 from inbore.recording._cohort.layout import Entry
@@ -14,7 +15,6 @@ from inbore.recording._report.page import write_page
 from inbore.recording._report.verdict import GRADES
 
 _ENTITIES = {"sub": "subject", "ses": "session", "task": "task", "run": "run"}
-_FORMULA_SIGNS = ("=", "+", "-", "@", '"')
 
 
 def write_overview(
@@ -51,7 +51,6 @@ def _row(entry: Entry, outcome: Outcome) -> Row:
 
 
 def _cell(value: Any) -> str:
-    """Keep a spreadsheet from taking text for a formula."""
-    if isinstance(value, str) and value.lstrip().startswith(_FORMULA_SIGNS):
-        return f"'{value}"
+    if isinstance(value, str):
+        return as_text(value.replace('"', "'"))  # a spreadsheet would take quotation marks off
     return "" if value is None else str(value)

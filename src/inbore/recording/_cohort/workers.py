@@ -21,7 +21,7 @@ Runner: TypeAlias = Callable[[Sequence[Job]], Results]
 _LOOPBACK = "127.0.0.1"
 _CONNECT_SECONDS = 15
 _MEMORY_PER_WORKER = 2 * 2**30  # bytes
-_LOCAL_SETTINGS = {
+_LOCAL_SETTINGS: dict[str, Any] = {
     # Dask always opens a port for HTTP. This leaves nothing to be served on it.
     "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],

@@ -4,7 +4,6 @@ from pathlib import Path
 
 from inbore.recording._pipeline import Cleaning, shared_threads
 from inbore.recording._report.evidence import gather
-from inbore.recording._report.figures import draw
 from inbore.recording._report.methods import methods_text
 from inbore.recording._report.page import write_page
 from inbore.recording._report.verdict import Verdict, judge
@@ -14,6 +13,9 @@ from inbore.recording.summary import Summary
 
 def write_report(cleaning: Cleaning, path: Path, summary: Summary) -> Verdict:
     """Measure `cleaning`, and write the page. `summary` is the one that writing it gave."""
+    # Not above: a Dask scheduler imports this package too, and draws nothing.
+    from inbore.recording._report.figures import draw
+
     with shared_threads():
         evidence = gather(cleaning)
     verdict = judge(summary, evidence)

@@ -4,6 +4,7 @@ Spectra and beat averages come from about two minutes of excerpts. Only the resi
 needs a pass over the whole recording.
 """
 
+import math
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import pairwise
@@ -28,7 +29,9 @@ _FLOOR_REACH = 4.0  # Hz
 # Above the brain's large rhythms, which wax and wane, and below the filter's edge.
 _VOLUME_BAND = (20.0, 100.0)  # Hz
 _MAINS, _MAINS_REACH = np.array([50.0, 60.0, 100.0]), 2.0  # Hz
+_RINGING = 0.5  # seconds, at each end of a filtered stretch
 _PULSE_BAND = (1.0, 40.0)  # Hz
+_QUIET_SHARE, _BEATS_FOR_SWELL = 0.25, 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,16 +41,20 @@ class Heart:
     Attributes
     ----------
     times, averages
-        Seconds from the beat, and both stages' mean beats, ``(2, n_channels, n_times)``.
-    residuals
-        Both stages' `heartbeat_residual`, ``(2, n_channels)``; NaN if too few beats allow it.
+        Seconds from the beat, and both stages' mean beats, each ``(n_channels, n_times)``.
+    residual
+        The result's `heartbeat_residual`. Any method that subtracts the mean beat scores well.
+    swell
+        The result's power over that in the part of the beat which had the least artefact. This
+        also sees what differs from beat to beat.
     """
 
     beats: Ints
     n_averaged: int
     times: Floats
-    averages: Floats
-    residuals: Floats
+    averages: tuple[Floats, Floats]
+    residual: Floats
+    swell: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,20 +141,30 @@ def _joined(signal: Signal, spans: Spans) -> Floats:
 def _volume_residuals(
     slow: Decimated, runs: tuple[Run, ...], spectrum: Spectrum, sfreq: float
 ) -> Floats:
-    floor = spectrum.background(_FLOOR_REACH)
-    columns = [np.empty((slow.shape[0], 0), np.float32)]
+    floor = spectrum.background(_FLOOR_REACH)[:, _in_volume_band(spectrum.hz)]
+    powers = [np.empty((slow.shape[0], 0), np.float32)]
     for run in runs:
-        length = max(min(int(run.period / slow.factor), slow.shape[1]), 1)
-        is_kept = _in_volume_band(np.arange(length) * sfreq / (2 * length))
-        # Each bin of the spectrum counts if the nearest of the volume's own does.
-        nearest = np.rint(spectrum.hz * 2 * length / sfreq).astype(int).clip(max=length - 1)
-        expected = floor[:, is_kept[nearest]].sum(axis=1)
-        for onset in run.onsets:
-            start = min(max(round(onset / slow.factor), 0), slow.shape[1] - length)
-            cosines = fft.dct(slow.read(start, start + length), norm="ortho")[:, is_kept]
-            power = np.square(cosines, dtype=np.float64).sum(axis=1) / length
-            columns.append(np.sqrt(ratio(power, expected))[:, None].astype(np.float32))
-    return np.hstack(columns)
+        edges = np.append(run.onsets, run.onsets[-1] + run.period) / slow.factor
+        edges = edges.round().astype(int).clip(0, slow.shape[1])
+        step = math.ceil(FINE_SECONDS * sfreq * slow.factor / run.period)
+        for first in range(0, run.onsets.size, step):
+            powers.append(_band_powers(slow, edges[first : first + step + 1], sfreq))
+    return np.sqrt(ratio(np.hstack(powers), floor.sum(axis=1, keepdims=True, dtype=np.float32)))
+
+
+def _band_powers(slow: Signal, edges: Ints, sfreq: float) -> Floats:
+    """Return the mean square between each pair of `edges`.
+
+    Several volumes are filtered together, since one is too short to keep the mains out.
+    """
+    margin = round(_RINGING * sfreq)
+    length = fft.next_fast_len(int(edges[-1] - edges[0]) + 2 * margin, real=True)
+    start = max(min(int(edges[0]) - margin, slow.shape[1] - length), 0)
+    cosines = fft.dct(slow.read(start, min(start + length, slow.shape[1])))
+    cosines *= _in_volume_band(np.linspace(0, sfreq / 2, cosines.shape[1], endpoint=False))
+    squares = np.square(fft.idct(cosines, overwrite_x=True))
+    sums = np.column_stack([squares[:, a:b].sum(axis=1) for a, b in pairwise(edges - start)])
+    return np.asarray(sums / np.diff(edges).clip(1), np.float32)
 
 
 def _in_volume_band(hz: Floats) -> np.ndarray:
@@ -161,15 +178,28 @@ def _heart(
     slow_beats = np.rint(beats / factor).astype(int)
     length = max(int(np.median(np.diff(slow_beats))), 1)
     starts = _within(slow_beats, spans, length)
-    averages = np.zeros((2, len(stages[0]), length))
-    residuals = np.full(averages.shape[:2], np.nan)
-    for average, residual, data in zip(averages, residuals, stages, strict=True):
-        filtered = in_band(data, sfreq, _PULSE_BAND)
-        for start in starts:
-            average += filtered[:, start : start + length] / starts.size
-        with suppress(InboreError):  # too few beats
-            residual[:] = heartbeat_residual(data, sfreq, starts)
-    return Heart(beats, starts.size, np.arange(length) / sfreq, averages, residuals)
+    (mean_before, power_before), (mean_after, power_after) = (
+        _beat_moments(in_band(data, sfreq, _PULSE_BAND), starts, length) for data in stages
+    )
+    residual = swell = np.full(len(mean_after), np.nan)
+    with suppress(InboreError):  # too few beats
+        residual = heartbeat_residual(stages[1], sfreq, starts)
+    if starts.size >= _BEATS_FOR_SWELL:
+        quiet = np.argsort(power_before, axis=1)[:, : max(round(_QUIET_SHARE * length), 1)]
+        lull = np.take_along_axis(power_after, quiet, axis=1).mean(axis=1)
+        swell = ratio(power_after.mean(axis=1), lull)
+    times = np.arange(length) / sfreq
+    return Heart(beats, starts.size, times, (mean_before, mean_after), residual, swell)
+
+
+def _beat_moments(data: Floats, starts: Ints, length: int) -> tuple[Floats, Floats]:
+    """Return the mean, and the mean square, at each time from the beat."""
+    mean, power = np.zeros((2, len(data), length))
+    for start in starts:
+        epoch = data[:, start : start + length]
+        mean += epoch / starts.size
+        power += epoch**2 / starts.size
+    return mean, power
 
 
 def _within(starts: Ints, spans: Spans, length: int) -> Ints:

@@ -51,7 +51,7 @@ def _worst_row(evidence: Evidence) -> int:
 
 
 def _evenly(rows: Ints, at_most: int) -> Ints:
-    return rows[np.unique(np.linspace(0, rows.size - 1, at_most).round().astype(int))]
+    return np.unique(rows[np.linspace(0, rows.size - 1, at_most).round().astype(np.intp)])
 
 
 def _shown_rows(evidence: Evidence) -> Ints:

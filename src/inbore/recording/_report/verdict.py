@@ -19,6 +19,7 @@ GRADES: tuple[Grade, ...] = ("failed", "poor", "check", "good")  # the worst fir
 # Above the first of each pair a recording deserves a look, and above the second it is poor.
 _LINE_POWER = (2.0, 10.0)
 _HEARTBEAT_RESIDUAL = (0.3, 0.7)
+_HEARTBEAT_SWELL = (1.3, 2.0)
 _NOISY_VOLUME_SHARE = (0.05, 0.25)
 
 _TOO_MUCH_LOST = 0.25  # of the channels, or of the scanning
@@ -45,6 +46,7 @@ class Verdict:
     findings: tuple[Finding, ...]
     line_power: float | None
     heartbeat_residual: float | None
+    heartbeat_swell: float | None
 
     @property
     def grade(self) -> Grade:
@@ -60,18 +62,19 @@ class Verdict:
 
 def judge(summary: Summary, evidence: Evidence) -> Verdict:
     line_power = evidence.median(evidence.line_power)
-    has_pulse = evidence.heart is not None and summary.pulse.removed
-    locked = evidence.median(evidence.heart.residuals[1]) if evidence.heart and has_pulse else None
+    heart = evidence.heart if summary.pulse.removed else None
+    locked = evidence.median(heart.residual) if heart else None
+    swell = evidence.median(heart.swell) if heart else None
     findings = [
         _gradient(summary, line_power),
-        _pulse(summary, locked),
+        _pulse(summary, locked, swell),
         *_volumes(evidence),
         *_outliers(summary, evidence, line_power, locked),
         *_losses(summary),
         *(Finding("check", warning) for warning in summary.warnings),
     ]
     findings.sort(key=lambda finding: GRADES.index(finding.grade))
-    return Verdict(tuple(findings), line_power, locked)
+    return Verdict(tuple(findings), line_power, locked, swell)
 
 
 def _graded(value: float, limits: tuple[float, float]) -> Grade:
@@ -93,7 +96,7 @@ def _gradient(summary: Summary, line_power: float | None) -> Finding:
     return Finding(grade, f"{_remains(grade, 'gradient artefact')}: {measured}")
 
 
-def _pulse(summary: Summary, locked: float | None) -> Finding:
+def _pulse(summary: Summary, locked: float | None, swell: float | None) -> Finding:
     if summary.options["pulse"] == NONE:
         return Finding("good", "The pulse artefact was left alone, as asked.")
     if not summary.pulse.removed:
@@ -103,8 +106,11 @@ def _pulse(summary: Summary, locked: float | None) -> Finding:
     if locked is None:
         return Finding("check", "Too few heartbeats show to check the pulse artefact's removal.")
     grade = _graded(locked, _HEARTBEAT_RESIDUAL)
-    measured = f"what repeats with the heartbeat is {locked:.0%} of the size of the rest."
-    return Finding(grade, f"{_remains(grade, 'pulse artefact')}: {measured}")
+    measured = f"what repeats with the heartbeat is {locked:.0%} of the size of the rest"
+    if swell is not None:
+        grade = min(grade, _graded(swell, _HEARTBEAT_SWELL), key=GRADES.index)
+        measured += f", and the power is {swell:.1f} times that between beats (ideally 1)"
+    return Finding(grade, f"{_remains(grade, 'pulse artefact')}: {measured}.")
 
 
 def _remains(grade: Grade, artefact: str) -> str:
@@ -132,7 +138,7 @@ def _outliers(
         ("gradient", line_power, evidence.line_power, _LINE_POWER[1])
     ]
     if evidence.heart:
-        measures.append(("pulse", locked, evidence.heart.residuals[1], _HEARTBEAT_RESIDUAL[1]))
+        measures.append(("pulse", locked, evidence.heart.residual, _HEARTBEAT_RESIDUAL[1]))
     for artefact, median, values, limit in measures:
         names = [summary.channels[row].name for row in evidence.typical if values[row] > limit]
         if names and median is not None and median <= limit:

@@ -144,8 +144,8 @@ def _volume_residuals(
     floor = spectrum.background(_FLOOR_REACH)[:, _in_volume_band(spectrum.hz)]
     powers = [np.empty((slow.shape[0], 0), np.float32)]
     for run in runs:
-        edges = np.append(run.onsets, run.onsets[-1] + run.period) / slow.factor
-        edges = edges.round().astype(int).clip(0, slow.shape[1])
+        bounds = np.append(run.onsets, run.onsets[-1] + run.period) / slow.factor
+        edges = bounds.round().astype(int).clip(0, slow.shape[1])
         step = math.ceil(FINE_SECONDS * sfreq * slow.factor / run.period)
         for first in range(0, run.onsets.size, step):
             powers.append(_band_powers(slow, edges[first : first + step + 1], sfreq))

@@ -1,4 +1,4 @@
-"""Writing files so that a failure leaves nothing half written."""
+"""Writing files safely: nothing half written, and no text that a spreadsheet would run."""
 
 import os
 import secrets
@@ -17,3 +17,8 @@ def atomic_path(target: str | os.PathLike[str]) -> Iterator[Path]:
         partial.replace(target)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def as_text(name: str) -> str:
+    """Keep a spreadsheet from taking a name for a formula."""
+    return f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@")) else name

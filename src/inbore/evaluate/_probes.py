@@ -20,7 +20,8 @@ from inbore.evaluate._spectra import (
 )
 
 _SECONDS = 2.0  # bands of 0.5 Hz, about as wide as a notch
-_SMOOTHING_HZ = 4.0
+# The first smoothing keeps the alpha peak and drops lines; the second fills notches.
+_SMOOTHING_HZ = (1.0, 4.0)
 # Large enough to outweigh a method's own jitter, too small to change what it decides.
 _SIZE = 0.5
 _DYNAMIC_RANGE = 1e-5
@@ -74,7 +75,7 @@ class Probes:
         slow, factor = slowed(eeg, sfreq, EEG_BAND)
         inside = slowed_spans(spans, factor)
         model = Spectrum.welch(slow, sfreq / factor, _SECONDS, inside)
-        density = model.background(_SMOOTHING_HZ) / model.resolution
+        density = np.maximum(*map(model.background, _SMOOTHING_HZ)) / model.resolution
         density += _DYNAMIC_RANGE * density.max(axis=1, keepdims=True)
         if not (density.any() and model.within(EEG_BAND).any()):
             raise InboreError("The cleaned data hold nothing at 1 to 100 Hz to model probes on.")

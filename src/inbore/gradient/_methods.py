@@ -55,7 +55,7 @@ def remove(
         raise InboreError(f"There is no gradient method {method!r}. Use {', '.join(METHODS)}.")
 
     def find_and_fit(signal: Signal) -> Model:
-        return fit(signal, sfreq, _as_volumes(signal, sfreq, volumes), method)
+        return fit(signal, sfreq, as_volumes(signal, sfreq, volumes), method)
 
     return clean_array(data, find_and_fit, out)
 
@@ -64,7 +64,7 @@ def fit(signal: Signal, sfreq: float, volumes: Volumes, method: str) -> Model:
     return mend_edges(signal, sfreq, volumes, METHODS[method](signal, sfreq, volumes))
 
 
-def _as_volumes(signal: Signal, sfreq: float, volumes: Volumes | ArrayLike | None) -> Volumes:
+def as_volumes(signal: Signal, sfreq: float, volumes: Volumes | ArrayLike | None) -> Volumes:
     if volumes is None:
         return locate(signal, sfreq, markers={})
     if not isinstance(volumes, Volumes):

@@ -187,11 +187,13 @@ def _leading_directions(signal: Signal, epochs: _Epochs, cutoff: float, size: in
     length = epochs.length
     n_low = max(int(2 * length * min(cutoff, _HIGHEST_SHARE)), 1)
     size = min(size, length - n_low, epochs.starts.size)
+    # Without a taper, large slow waves leak in at the epoch's ends and pass for a component.
+    taper = np.sin(np.pi * (np.arange(length) + 0.5) / length)[:, None] ** 2
 
     def high_passed(directions: Floats) -> Floats:
-        high = np.linalg.qr(fft.dct(directions, axis=1, norm="ortho")[:, n_low:])[0]
-        cosines = np.pad(high, [(0, 0), (n_low, 0), (0, 0)])
-        return np.asarray(fft.idct(cosines, axis=1, norm="ortho"), signal.dtype)
+        cosines = fft.dct(taper * directions, axis=1)
+        cosines[:, :n_low] = 0
+        return np.linalg.qr(taper * fft.idct(cosines, axis=1))[0].astype(signal.dtype)
 
     random = high_passed(np.random.default_rng(0).standard_normal((1, length, size)))
     sketch = np.zeros((signal.shape[0], length, size))

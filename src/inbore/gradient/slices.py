@@ -123,8 +123,8 @@ def _lateness(epochs: Floats) -> Floats:
     turn = np.gradient(template)
     # Blind to the template itself, so that a change of size is not taken for a delay.
     turn -= template * (turn @ template) / (template @ template or 1)
-    steps = (template - epochs) @ turn / (turn @ turn or 1)
-    return np.asarray(steps.clip(-_MAX_STEP, _MAX_STEP))
+    steps: Floats = (template - epochs) @ turn / (turn @ turn or 1)
+    return steps.clip(-_MAX_STEP, _MAX_STEP)
 
 
 def _checked(volumes: Volumes) -> Volumes:

@@ -2,6 +2,7 @@
 
 from inbore.recording._calibrate import calibrate
 from inbore.recording._clean import clean, clean_file
+from inbore.recording._compare import compare
 from inbore.recording._epochs import denoise_epochs
 from inbore.recording._topomap import plot_nrmse
 from inbore.recording.calibration import Calibration
@@ -13,6 +14,7 @@ __all__ = [
     "calibrate",
     "clean",
     "clean_file",
+    "compare",
     "denoise_epochs",
     "plot_nrmse",
 ]

@@ -11,7 +11,7 @@ import numpy as np
 
 from inbore._arrays import Floats, as_positive
 from inbore._errors import InboreError, warn
-from inbore._files import atomic_path
+from inbore._files import as_text, atomic_path
 from inbore.recording._erp.figure import draw_trials
 from inbore.recording._erp.trials import OK, Trials
 from inbore.recording._write import check_outputs
@@ -72,11 +72,6 @@ def _write_table(trials: Trials, path: Path) -> None:
 
 def _numbers(values: Floats) -> list[str]:
     return ["NaN" if np.isnan(value) else f"{value:.9g}" for value in values]
-
-
-def as_text(name: str) -> str:
-    """Keep a spreadsheet from taking a name for a formula."""
-    return f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@")) else name
 
 
 def _regressors(trials: Trials, measure: str, duration: float) -> Iterator[tuple[str, Floats]]:

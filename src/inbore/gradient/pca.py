@@ -29,7 +29,7 @@ _HIGHPASS = 70.0  # Hz
 _HIGHEST_SHARE = 0.2  # of the sampling rate, for the high-pass
 _MOST_CHOSEN = 6
 _N_SPARE = 6  # directions searched beyond those wanted; they also show the noise's level
-_STANDS_OUT = 4.0  # times the variance of the noise's strongest directions
+_STANDS_OUT = 8.0  # times the noise; the EEG's own slope spreads its variances by about four
 
 
 def subtract(

@@ -81,7 +81,9 @@ def equalisers(data: Floats) -> Floats:
     """Factors that give every row the same usual size, bursts apart; 0 for a flat row."""
     sample = np.abs(data[:, :: max(data.shape[1] // _SIZE_SAMPLES, 1)])
     sizes = np.maximum(np.median(sample, axis=1), 0.01 * sample.mean(axis=1))
-    return np.divide(1, sizes, out=np.zeros_like(sizes), where=sizes > _FLOOR * sizes.max())
+    factors: Floats = np.zeros_like(sizes)
+    np.divide(1, sizes, out=factors, where=sizes > _FLOOR * sizes.max())
+    return factors
 
 
 def burst_weights(power: Floats, limit: float) -> Floats:

@@ -167,7 +167,8 @@ def _quiet_gate(rest: Floats, sfreq: float, centres: Floats) -> Floats:
 
 
 def _covariance(rows: Floats) -> Floats:
-    return (rows @ rows.T).astype(np.float64) / rows.shape[1]
+    covariance: Floats = (rows @ rows.T).astype(np.float64) / rows.shape[1]
+    return covariance
 
 
 def _whitening(noise: Floats, signal: Floats) -> tuple[Floats, Floats]:

@@ -1,5 +1,6 @@
 import functools
 
+import mne
 import numpy as np
 import pytest
 from hypothesis import given
@@ -165,3 +166,14 @@ def test_volumes_with_too_few_samples_are_refused():
     sim = recording(sfreq=200.0, tr=0.5, n_volumes=60)
     with pytest.raises(InboreError, match="Too few samples"):
         iva.subtract(sim.data, 200.0, sim.markers, n_epochs=50)
+
+
+def test_heartbeats_are_not_taken_for_a_change_of_gain(shared_data):
+    data = mne.io.read_raw(shared_data / "scanner-ecg" / "trio.vhdr", verbose="error").get_data()
+    volumes = timing.find_volumes(data, 400.0, tr=2.0)
+    powers = []
+    for method in ("iva", "aas"):
+        cleaned = gradient.remove(data, 400.0, volumes, method=method)
+        hz, power = signal.welch(cleaned[:, 800:-2000], 400.0, nperseg=1600)
+        powers.append(power[:, (hz > 40) & (hz < 100)].sum(axis=1))
+    assert np.all(powers[0] < 1.2 * powers[1])

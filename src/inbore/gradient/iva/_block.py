@@ -7,6 +7,7 @@ import numpy as np
 from inbore._arrays import Floats, Ints
 from inbore.gradient.iva._decompose import Method, separate
 from inbore.gradient.iva._information import mutual_information
+from inbore.gradient.iva._reference import gains_near_one, near_template
 from inbore.gradient.iva._whiten import common_axes, unit_rows, whitener
 
 # With no more samples than rows, IVA-G could correlate any source vector perfectly.
@@ -19,8 +20,6 @@ _TOLERANCE, _MAX_ITER = 1e-3, 200
 _DITHER_OF_MEDIAN, _DITHER_OF_LARGEST = 1e-2, 1e-9
 # The artefact is in every epoch, so this many of them are enough to recognise it by.
 _N_WITNESSES = 4
-# How far the source may depart from the template, as a share of the EEG that is in the template.
-_LEEWAY = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,9 +67,8 @@ def _find_in_group(x: Floats, method: Method, reference: bool) -> Component:
     weights: Floats = demixing[:, artefact]
     if not reference:
         return Component(weights, np.linalg.inv(demixing)[:, :, artefact], last.converged)
-    weights = _near_template(weights, covariances, eeg_variance=_median(variances))
-    shared = np.vecdot(covariances, weights[:, None])
-    return Component(weights, shared / np.vecdot(shared, weights)[:, None], last.converged)
+    weights = near_template(weights, covariances, eeg_variance=_median(variances))
+    return Component(weights, gains_near_one(weights, x), last.converged)
 
 
 def _most_like_the_epochs(sources: Floats, epochs: Floats) -> int:
@@ -78,26 +76,6 @@ def _most_like_the_epochs(sources: Floats, epochs: Floats) -> int:
     witnesses = epochs[:, :: -(-epochs.shape[1] // _N_WITNESSES)]
     shared = [mutual_information(y, x) for y, x in zip(sources, witnesses, strict=True)]
     return int(np.mean(shared, axis=(0, 2)).argmax())
-
-
-def _near_template(weights: Floats, covariances: Floats, eeg_variance: Floats) -> Floats:
-    """Project each channel's source onto a narrow cone around the average of its epochs.
-
-    The average is the artefact plus a little EEG. A source that departs from it by more than that
-    EEG cannot be a better estimate, and IVA's often does, by fitting chance.
-    """
-    n_epochs = weights.shape[1]
-    average = np.full_like(weights, 1 / n_epochs)
-
-    def covariance(u: Floats, v: Floats) -> Floats:
-        return (u[:, None] @ covariances @ v[:, :, None])[:, 0]
-
-    along = covariance(weights, average) / covariance(average, average)
-    departure = weights - along * average
-    radius = _LEEWAY * np.sqrt(eeg_variance[:, None] / n_epochs)
-    size = np.sqrt(covariance(departure, departure).clip(min=0))
-    near: Floats = average + departure / np.copysign(np.maximum(abs(along), size / radius), along)
-    return near
 
 
 def _dithered(epochs: Floats) -> Floats:

@@ -40,8 +40,8 @@ def subtract(
         How many volumes are decomposed together. More take less of the EEG away; fewer follow a
         change in the artefact's shape sooner.
     reference
-        Whether the artefact's source is held near the average of its volumes. False is the paper's
-        method, which leaves more error.
+        Whether the artefact is held near the average of its volumes. False is the paper's method,
+        which leaves more error.
     out
         An array for the result, which may be `data`.
 

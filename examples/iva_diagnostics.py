@@ -15,6 +15,7 @@ from inbore.gradient import aas, iva
 
 N_EPOCHS = 20
 N_EXPERIMENTS = 10
+TR = 2.0  # s, in the simulations
 BAND = (1.0, 100.0)  # Hz, for the error against the truth
 N_HARMONICS, HALF_WIDTH = 4, 1.0  # The artefact bands lie this many Hz around the slice harmonics.
 COLOURS = {"recorded": "0.6", "five-epoch average": "C1", "IVA": "C0", "truth": "k"}
@@ -45,8 +46,8 @@ class Recording:
 
 
 def simulated(**options):
-    sim = evaluate.simulate(dtype=np.float32, **options)
-    volumes = timing.find_volumes(sim.data, sim.sfreq, markers=sim.markers)
+    sim = evaluate.simulate(tr=TR, dtype=np.float32, **options)
+    volumes = timing.find_volumes(sim.data, sim.sfreq, markers=sim.markers, tr=TR)
     return Recording(sim.data, sim.sfreq, volumes, sim.brain + sim.pulse)
 
 

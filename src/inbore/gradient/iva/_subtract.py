@@ -41,7 +41,7 @@ def subtract(
         change in the artefact's shape sooner.
     reference
         Whether the artefact is held near the average of its volumes. False is the paper's method,
-        which leaves more error.
+        which usually leaves more error.
     out
         An array for the result, which may be `data`.
 

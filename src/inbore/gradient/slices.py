@@ -109,7 +109,7 @@ def subtract(
 
 def within(run: Run, volume_onsets: Floats) -> Floats:
     """The onsets of the slices in some volumes of `run`."""
-    return np.add.outer(volume_onsets, run.slice_period * np.arange(run.n_slices)).ravel()
+    return np.ravel(volume_onsets[:, None] + run.slice_period * np.arange(run.n_slices))
 
 
 def _averages(layouts: list[Layout], window: int | None) -> RunByRun:

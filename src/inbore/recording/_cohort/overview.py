@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from inbore import __version__
+from inbore._files import as_text
 from inbore.recording._cohort.derivative import INDEX, TABLE
 from inbore.recording._cohort.job import Outcome
 from inbore.recording._cohort.layout import Entry
 from inbore.recording._cohort.tables import Row, write_tsv
-from inbore.recording._erp.write import as_text
 from inbore.recording._report.page import write_page
 from inbore.recording._report.verdict import GRADES
 

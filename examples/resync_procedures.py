@@ -103,7 +103,7 @@ def main():
     parser.add_argument("--output", type=Path, default=Path(), metavar="FOLDER")
     args = parser.parse_args()
 
-    panels = before_and_after(*((1, 40, 0.4, 60) if args.quick else (4, 100, 2.0, 11.3)))
+    panels = before_and_after(*((1, 30, 0.4, 80) if args.quick else (4, 100, 2.0, 11.3)))
     before, after = panels.values()
     print(f"{'Error power over the EEG’s':28}{'before':>9}{'after':>9}")
     for name in before:

@@ -80,3 +80,9 @@ def correlate(data: Floats, taps: Floats) -> Floats:
     out = np.empty((len(data), data.shape[1] - taps.size + 1), data.dtype)
     kernels.filter(data, np.ascontiguousarray(taps, data.dtype), out)
     return out
+
+
+def faded(n: int, width: float) -> Floats:
+    """A window of `n` ones that rises, and falls, smoothly over `width` samples."""
+    inside = np.minimum(np.arange(n), np.arange(n)[::-1]) + 0.5
+    return np.asarray(np.sin(np.pi / 2 * np.minimum(inside / width, 1)) ** 2)

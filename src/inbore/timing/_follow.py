@@ -15,6 +15,8 @@ _MIN_CORRELATION = 0.3
 _MIN_SIZE = 0.5
 _MAX_SPOILT = 3
 _N_AVERAGED = 12
+# The samples at each end of the recording that have no slope, or a doubtful one.
+_BLIND = 3
 # A stretch with less than this share of a volume's energy is silent.
 SILENT_SHARE = 0.01
 
@@ -39,7 +41,9 @@ def match(probe: Probe, template: Floats, expected: float, radius: int) -> Match
     top = 1 + int(np.argmax(products[1:-1]))
     offset, product = parabola_top(products[top - 1], products[top], products[top + 1])
     own, energy = float(template @ template) or math.inf, float(x @ x)
-    correlation = float(product) / math.sqrt(own * energy) if energy else 0.0
+    # A slow wave, such as the heart's, still rises at the end of the search.
+    is_peak = energy and products[top] >= max(products[top - 1], products[top + 1])
+    correlation = float(product) / math.sqrt(own * energy) if is_peak else 0.0
     return Match(first + top + float(offset), correlation, float(product) / own, energy / own)
 
 
@@ -120,13 +124,15 @@ def extent(
     inner = min(math.ceil(grid[0] + period), limits[1])
     outer = max(math.floor(grid[0] - 1.5 * period), limits[0])
     n_before, silence = _change_point(gains(grid[0], outer, inner)[::-1], tolerance)
-    start = inner - n_before
-    if silence == inner - outer and outer == limits[0] == 0:
-        start = 0  # Nothing says that the scanner was not already running.
+    # With only silence before it, nothing says that the scanner was not already running.
+    start = 0 if inner - silence <= _BLIND else inner - n_before
     inner = max(math.floor(grid[-1]), limits[0])
     outer = min(math.ceil(grid[-1] + 2.5 * period), limits[1])
-    n_after, silence = _change_point(gains(grid[-1], inner, outer), tolerance)
-    return start, inner + n_after, inner + silence
+    stop, silent_until = (
+        probe.slope.size if inner + n >= probe.slope.size - _BLIND else inner + n
+        for n in _change_point(gains(grid[-1], inner, outer), tolerance)
+    )
+    return start, stop, silent_until
 
 
 def _change_point(gains: Floats, tolerance: float) -> tuple[int, int]:

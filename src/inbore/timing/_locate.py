@@ -79,7 +79,7 @@ def locate(
     if saw_repeats:
         raise InboreError(
             f"Too few volumes: something repeats like a scanner, but for fewer than {MIN_VOLUMES} "
-            "whole volumes. Use a longer stretch of the recording."
+            "whole volumes. Use a longer stretch of the recording, or give the TR if it is short."
         )
     if tr is not None:
         raise NoScanningError(

@@ -17,6 +17,7 @@ _USUAL_TR, _LONGEST_USUAL_TR = 2.0, 4.0
 _TR_TOLERANCE = 0.005
 # A faint seam counts if it is seen many times; a clear one counts even against the markers.
 _FAINT_SEAM, _CLEAR_SEAM = 2.0, 6.0
+_EXACT = 0.8
 
 
 def marker_tolerance(sfreq: float) -> float:
@@ -27,10 +28,11 @@ def marker_tolerance(sfreq: float) -> float:
 @dataclass(frozen=True)
 class Period:
     """A length in samples. It is `vouched` for by a TR, markers or slices; if not, it may be the
-    heart's."""
+    heart's. It is `guessed` if it is just some whole number of slices."""
 
     length: float
     vouched: bool
+    guessed: bool = False
 
 
 def volume_period(
@@ -57,7 +59,7 @@ def volume_period(
         return None
     # Evenly spaced slices hide the TR, and for cleaning any whole number of them will do.
     guess = float(fair[np.argmin(abs(fair - min(_USUAL_TR * sfreq, x.size / 8)))])
-    return Period(own or guess, vouched=slice_period is not None)
+    return Period(own or guess, vouched=repeats.has_clear_slices(), guessed=own is None)
 
 
 def _marked_period(repeats: Repeats, markers: Floats) -> float | None:
@@ -85,26 +87,43 @@ def _seam_period(x: Floats, repeats: Repeats, slice_period: float) -> tuple[floa
     """The shortest lag at which seams recur, if there are any, and how far they stand out."""
     n = x.size - 2 * REACH - int(slice_period) - 1
     earlier, later = cut(x[None], REACH + np.array([0, slice_period]), n)[:, 0]
-    step = max(int(slice_period / 2), 1)
-    unlike = ((later - earlier)[: n // step * step] ** 2).reshape(-1, step).sum(axis=1, dtype=float)
-    unlike = unlike[:-1] + unlike[1:] + 1e-9 * step * float(x @ x) / x.size
+    seams = _Seams(later - earlier, max(int(slice_period / 2), 1), 1e-9 * float(x @ x) / x.size)
     lags = repeats.distinct(slice_period / 2)
-    lags = lags[(lags >= SHORTEST_TR * repeats.sfreq) & (lags <= unlike.size * step / 2)]
-    contrast = np.array([_seam_contrast(unlike, lag / step) for lag in lags])
+    lags = lags[(lags >= SHORTEST_TR * repeats.sfreq) & (lags <= n / 2 - slice_period)]
+    contrast = np.array([seams.contrast(lag) for lag in lags])
     if not contrast.any():
         return None, 0.0
-    first = float(lags[np.argmax(contrast > 0.3 * contrast.max())])
+    clear = lags[contrast > np.sqrt(contrast.max())]
     # A wide seam, as in sparse imaging, still overlaps itself a few slices too soon.
-    return repeats.best_near(1.1 * first, 0.1 * first + slice_period), float(contrast.max())
+    return repeats.best_of(clear[clear < 1.2 * clear[0] + slice_period]), float(contrast.max())
 
 
-def _seam_contrast(unlike: Floats, period: float) -> float:
-    """How far one moment in each period stands above the others; 0 if chance could do as much."""
-    starts = np.round(period * np.arange(unlike.size // period)).astype(int)
-    folded = np.sort(unlike.take(starts[:, None] + np.arange(int(period)), mode="clip"), axis=0)
-    # A low quantile, because a heartbeat or a jolt is not there every time.
-    course = np.sort(folded[starts.size // 5])
-    # Aliasing raises every third or fourth slice, but a seam comes once and fills few bins.
-    others = course[max(min(int(0.8 * course.size), course.size - 10), course.size // 2)]
-    contrast = float(course[-1] / max(others, np.median(unlike)))
-    return contrast * (contrast > (_FAINT_SEAM if starts.size > 4 else _CLEAR_SEAM))
+class _Seams:
+    """The `difference` between each slice and the next, and its energy every `step` samples."""
+
+    def __init__(self, difference: Floats, step: int, floor: float) -> None:
+        bins = difference[: difference.size // step * step].reshape(-1, step)
+        energy = np.vecdot(bins, bins).astype(np.float64) + floor * step
+        self._energy = energy[:-1] + energy[1:]
+        self._usual = float(np.median(self._energy))
+        self._difference = np.pad(difference, (REACH, REACH + 3 * step))
+        self._step = step
+
+    def contrast(self, period: float) -> float:
+        """How far one moment in each period stands above the others; 0 if that is no seam."""
+        width = period / self._step
+        turns = np.arange(self._energy.size // width)
+        bins = np.round(width * turns).astype(int)[:, None] + np.arange(int(width))
+        # A low quantile, because a jolt is not there every time.
+        course = np.sort(self._energy.take(bins, mode="clip"), axis=0)[turns.size // 5]
+        # Aliasing raises every third or fourth slice, but a seam comes once and fills few bins.
+        rank = max(min(int(0.8 * course.size), course.size - 10), course.size // 2)
+        contrast = float(course.max() / max(np.sort(course)[rank], self._usual))
+        if contrast < (_FAINT_SEAM if turns.size > 4 else _CLEAR_SEAM):
+            return 0.0
+        # Heartbeats can fall in step for a while too, but not to a fraction of a sample.
+        starts = REACH + self._step * int(np.argmax(course)) + period * turns
+        epochs = cut(self._difference[None], starts, 2 * self._step)[:, 0].astype(np.float64)
+        energy = np.vecdot(epochs, epochs)
+        alike = 2 * np.vecdot(epochs[1:], epochs[:-1]) / (energy[1:] + energy[:-1] + 1e-200)
+        return contrast * bool(np.quantile(alike, 0.3) > min(1 - 1.5 / contrast, _EXACT))

@@ -5,7 +5,7 @@ from scipy import fft
 
 from inbore._arrays import Floats, Ints
 from inbore._signal import Signal
-from inbore.timing._epochs import REACH, batches, correlate, cut, read_around, read_epochs
+from inbore.timing._epochs import REACH, batches, correlate, cut, faded, read_around, read_epochs
 from inbore.timing._follow import spread
 from inbore.timing._whiten import power_spectra, whitening_taps
 
@@ -62,8 +62,7 @@ class _Gauge:
         variance = np.maximum(variance * n_epochs / max(n_epochs - 1, 1), 1e-12 * power)
         slope = _derivative(white)
         # The epoch's ends differ in a run's first and last volumes.
-        edge = np.minimum(np.arange(white.shape[1]), np.arange(white.shape[1])[::-1])
-        weights = slope * np.clip((edge - REACH) / (0.05 * length), 0, 1)
+        weights = slope * faded(white.shape[1], 0.05 * length + REACH) ** 2
         # Blind to the template itself, so that a change of size is not taken for a delay.
         weights -= white * _ratio(np.vecdot(weights, white), np.vecdot(white, white))[:, None]
         # A channel with no artefact has only the noise of the mean in its template.

@@ -7,13 +7,16 @@ import numpy as np
 from scipy import fft
 
 from inbore._arrays import Floats
+from inbore.timing._epochs import faded
 
 SHORTEST_TR = 0.25
 _MIN_CORRELATION = 0.4
 _SHORTEST_SLICE = 0.015
-_MAINS_PERIODS = (0.008, 0.021)
-# Two mismatches are alike within this factor, or below what interpolation can resolve.
-_ALIKE, _RESOLUTION = 1.3, 2e-5
+_CLEAR_SLICES = 0.35
+_SHORTEST_LAG = 0.008
+_MAINS_HZ = (50, 60)
+# A mismatch that interpolation cannot resolve.
+_RESOLUTION = 2e-5
 # A fair period may be this much worse than the best, besides what breathing and drift add.
 _FAIR, _CHANGE = 3.0, 0.005
 _SINC_REACH, _SINC_BETA, _SINC_STEPS = 16, 12, 16
@@ -35,9 +38,8 @@ class Repeats:
     def of_stretch(cls, x: Floats, sfreq: float) -> Self:
         """Compare the first two fifths of `x` with the rest."""
         n_compared = 2 * x.size // 5
-        edge = np.minimum(np.arange(n_compared), np.arange(n_compared)[::-1])
         # A taper keeps the energy under the window a smooth function of the lag.
-        taper = np.sin(np.pi / 2 * np.minimum((edge + 1) / (0.05 * n_compared + 1), 1)) ** 2
+        taper = faded(n_compared, 0.05 * n_compared + 1)
         x = x.astype(np.float64)
         energy = _slide(x * x, taper)
         if energy.size < 4 * _SINC_REACH or energy[0] <= 1e-9 * energy.max():
@@ -45,20 +47,28 @@ class Repeats:
         correlation = _slide(x, taper * x[:n_compared])
         correlation /= np.sqrt(energy[0] * np.maximum(energy, 1e-3 * energy[0]))
         lags, heights = _peaks(correlation)
-        kept = (lags >= _MAINS_PERIODS[0] * sfreq) & (heights >= _MIN_CORRELATION)
+        kept = (lags >= _SHORTEST_LAG * sfreq) & (heights >= _MIN_CORRELATION)
         return cls(lags[kept], 1 - heights[kept], float(correlation.min()), sfreq)
+
+    @property
+    def _slice_sized(self) -> np.ndarray:
+        return (self.lags >= _SHORTEST_SLICE * self.sfreq) & (self.lags < SHORTEST_TR * self.sfreq)
 
     def slice_period(self) -> float | None:
         """The shortest lag at which the stretch repeats well, if that is shorter than any TR."""
-        short = (self.lags >= _SHORTEST_SLICE * self.sfreq) & (self.lags < SHORTEST_TR * self.sfreq)
+        short = self._slice_sized
         if not short.any():
             return None
         lags, mismatch = self.lags[short], self.mismatch[short]
         best = lags[np.argmin(mismatch)]
         for divisor in range(int(best / lags[0] + 0.01), 1, -1):
-            near = abs(lags - best / divisor) < 0.6
-            if near.any() and 1 - mismatch[near].min() > 0.6 * (1 - mismatch.min()):
-                return float(best / divisor)
+            lag = best / divisor
+            distance = abs(self.lags - lag)
+            height = 1 - self.mismatch[distance < 0.6].min(initial=1)
+            rival = 1 - self.mismatch[(distance >= 0.6) & (distance < lag / 3)].min(initial=1)
+            # Aliasing lowers a true peak but leaves it alone; a read-out train makes a crowd.
+            if height > (0.6 if rival < 0.8 * height else 0.92) * (1 - mismatch.min()):
+                return float(lag)
         return float(best)
 
     def fair_periods(self) -> Floats:
@@ -66,7 +76,7 @@ class Repeats:
         lags = self.distinct(_SHORTEST_SLICE * self.sfreq / 2)
         lags = lags[lags >= SHORTEST_TR * self.sfreq]
         mismatch = self.mismatch[np.isin(self.lags, lags)]
-        return lags[mismatch <= _FAIR * mismatch.min(initial=1) + _CHANGE]
+        return lags.compress(mismatch <= _FAIR * mismatch.min(initial=1) + _CHANGE)
 
     def distinct(self, distance: float) -> Floats:
         """The lags with no better one within `distance`: a read-out train repeats every echo."""
@@ -74,19 +84,27 @@ class Repeats:
         best = [self.mismatch[a:b].min() for a, b in zip(first, stop, strict=True)]
         return self.lags.compress(self.mismatch <= best)
 
+    def best_of(self, lags: Floats) -> float:
+        return float(lags[np.argmin(self.mismatch[np.isin(self.lags, lags)])])
+
     def best_near(self, lag: float, tolerance: float) -> float | None:
-        near = abs(self.lags - lag) <= tolerance
-        return float(self.lags[near][np.argmin(self.mismatch[near])]) if near.any() else None
+        near = self.lags[abs(self.lags - lag) <= tolerance]
+        return self.best_of(near) if near.size else None
+
+    def has_clear_slices(self) -> bool:
+        """Whether slices repeat better than the ringing of a pulse artefact can."""
+        return bool(np.any(self.mismatch[self._slice_sized] < _CLEAR_SLICES))
 
     def is_mains(self) -> bool:
         """Whether the stretch repeats as well after one cycle of the mains as it ever does."""
-        brief = self.mismatch[self.lags <= _MAINS_PERIODS[1] * self.sfreq]
-        return bool(np.any(brief <= _ALIKE * max(self.mismatch.min(), 0) + _RESOLUTION))
+        cycles = np.outer(self.lags / self.sfreq, _MAINS_HZ)
+        mismatch = self.mismatch[np.any(abs(cycles - 1) < 0.01, axis=1)]
+        return bool(np.any(mismatch <= _FAIR * max(self.mismatch.min(), 0) + _RESOLUTION))
 
     def is_one_tone(self) -> bool:
         """Whether half a cycle turns the stretch over, as it does the alpha rhythm."""
         best = float(self.mismatch.min())
-        return self.trough < -(1 - best) * max(0.97 - best, 0.7)
+        return self.trough < -(1 - best) * max(0.95 - best, 0.7)
 
 
 def _slide(x: Floats, kernel: Floats) -> Floats:

@@ -48,7 +48,7 @@ def volume_onsets(probe: Probe, train: Train, lock: Lock | None) -> tuple[Floats
         marked = lock.phase_nearest(phase, period) - 0.5
         lead = np.roll(template, -round(marked))[: round((phase - marked) % period)]
         is_silent = lead @ lead < SILENT_SHARE * (template @ template)
-        is_just_before = -2 <= phase - marked <= lead_in
+        is_just_before = -REACH <= phase - marked <= lead_in
         is_unanchored = train.start == 0 and train.silent_until == n_times
         is_late = not (is_just_before or is_silent or is_unanchored)
         phase = phase if is_late else marked
@@ -84,7 +84,7 @@ def _whole_if_synchronised(onsets: Floats) -> Floats:
     steps = round(float(onsets[1] - onsets[0])) * np.arange(onsets.size, dtype=float)
     if np.ptp(onsets - steps) > _SYNCHRONISED:
         return onsets
-    return math.floor(np.mean(onsets - steps) + 0.75) + steps
+    return np.asarray(math.floor(np.mean(onsets - steps) + 0.75) + steps)
 
 
 def nominal_period(period: float, sfreq: float, tr: float | None) -> float:

@@ -21,6 +21,7 @@ _MIN_UNVOUCHED, _MIN_UNVOUCHED_CORRELATION = 5, 0.7
 # Shares of the power of a run's artefact.
 _LOUD, _WORTH_A_LOOK = 0.1, 0.01
 _ABOVE_THE_EEG = 25.0
+_JOLT = 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,10 +60,10 @@ def search(probe: Probe, markers: Collection[Floats], tr: float | None) -> Findi
         start, end = first * probe.bin_size, stop * probe.bin_size
         margin = end - start
         nearby = [stream[(stream > start - margin) & (stream < end + margin)] for stream in markers]
-        period = volume_period(probe.slope[start:end], probe.sfreq, nearby, tr)
+        period = volume_period(_without_jolts(probe, first, stop), probe.sfreq, nearby, tr)
         saw_repeats |= period is not None and period.vouched
         train = period and _follow_from(probe, (start, end), period, trains)
-        if train and (tr or not _is_a_fragment(train, nearby, probe.sfreq)):
+        if train:
             trains.append(train)
             first, stop = _bins_of(train, probe)
             floor = floor or _WORTH_A_LOOK * float(probe.power[first:stop].mean())
@@ -94,6 +95,13 @@ def _stretch_around(loud: np.ndarray, centre: int) -> tuple[int, int]:
     return first, min(stop, first + _bins(_STRETCH_SECONDS))
 
 
+def _without_jolts(probe: Probe, first: int, stop: int) -> Floats:
+    """The slope in these bins, silenced where it is far louder than gradients usually are there."""
+    power = probe.power[first:stop]
+    bins = probe.slope[first * probe.bin_size : stop * probe.bin_size].reshape(power.size, -1)
+    return np.where((power > _JOLT * np.quantile(power, 0.85))[:, None], 0, bins).ravel()
+
+
 def _follow_from(
     probe: Probe, stretch: tuple[int, int], found: Period, others: list[Train]
 ) -> Train | None:
@@ -109,7 +117,10 @@ def _follow_from(
     if grid.size < MIN_VOLUMES - 1 or not (found.vouched or _keeps_time(probe, grid)):
         return None
     period = float(grid[-1] - grid[0]) / (grid.size - 1)
-    return Train(grid, period, *extent(probe, grid, period, free))
+    train = Train(grid, period, *extent(probe, grid, period, free))
+    # A volume or two of even slices must not pass for a run of many short ones.
+    is_a_fragment = found.guessed and train.stop - train.start < _SHORTEST_STRETCH * probe.sfreq
+    return None if is_a_fragment else train
 
 
 def _keeps_time(probe: Probe, grid: Floats) -> bool:
@@ -119,13 +130,6 @@ def _keeps_time(probe: Probe, grid: Floats) -> bool:
     epochs = (average(probe, at[None], int(np.diff(grid).min())) for at in spread(grid))
     alike = np.corrcoef(np.array(list(epochs)))
     return bool(np.median(alike) > _MIN_UNVOUCHED_CORRELATION and np.diff(grid).std() < 0.25)
-
-
-def _is_a_fragment(train: Train, markers: list[Floats], sfreq: float) -> bool:
-    """Whether a short train has no markers to say that its periods are volumes, and not slices."""
-    duration = train.stop - train.start
-    n_marked = [int(np.sum((stream > train.start) & (stream < train.stop))) for stream in markers]
-    return duration < _SHORTEST_STRETCH * sfreq and max(n_marked, default=0) < MIN_VOLUMES
 
 
 def _unexplained(probe: Probe, trains: list[Train]) -> list[tuple[int, int]]:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from inbore._arrays import Floats
 from inbore._signal import Cleaned, Model, Signal, blocks
 from inbore.gradient._layout import Layout, RunByRun, pass_through
-from inbore.gradient.track._aliases import aliases_outweigh_change, fit_aliases, has_aliases
+from inbore.gradient.track._aliases import aliases_are_plain, fit_aliases, has_aliases
 from inbore.gradient.track._change import Change, fit_change
 from inbore.gradient.track._harmonics import synthesise
 from inbore.gradient.track._template import OVERLAP, fit_template, resting_level
@@ -50,12 +50,12 @@ def _fit_run(signal: Signal, sfreq: float, run: Run, layout: Layout) -> _Tracked
     waves = Waves(layout, (epochs - resting_level(epochs, sfreq)).astype(signal.dtype))
     aliased = has_aliases(template, layout)
     whitener = Whitener.of_noise(template.noise, sfreq, aliased=aliased)
-    if aliased:
-        # Aliases and slow change can each pass for the other, so the larger is fitted first.
-        steady = signal
-        if not aliases_outweigh_change(template, layout):
-            steady = Cleaned(
-                signal, _Tracked(None, fit_change(signal, sfreq, run, waves, whitener))
-            )
-        waves = replace(waves, aliases=fit_aliases(steady, template, layout))
-    return _Tracked(waves, fit_change(signal, sfreq, run, waves, whitener))
+    # Aliases and slow change can each pass for the other, so the plainer one is fitted first.
+    first = aliased and aliases_are_plain(template, layout)
+    if first:
+        waves = replace(waves, aliases=fit_aliases(signal, template, layout))
+    change = fit_change(signal, sfreq, run, waves, whitener)
+    if aliased and not first:
+        steadied = Cleaned(signal, _Tracked(None, change))
+        waves = replace(waves, aliases=fit_aliases(steadied, template, layout))
+    return _Tracked(waves, change)

@@ -14,14 +14,14 @@ from inbore.gradient.track._harmonics import Spectra, synthesise
 from inbore.gradient.track._shrink import steady, wiener_gain
 from inbore.gradient.track._template import OVERLAP, Template, learnable
 from inbore.gradient.track._waves import Aliases
-from inbore.timing._epochs import REACH, subtract_waveform
+from inbore.timing._epochs import REACH, faded, subtract_waveform
 
 _MAX_TERMS = 10
 # The true frequencies that show at f, as multiples of the rate added to it, likeliest first.
 _IMAGES = (0, -1, 1, -2)
 _SHIFT_IS_TRUE_BELOW = 0.33
 _WORTH_FITTING = 0.3
-_STRONG = 0.02
+_STRONG, _OFTEN = 0.02, 3.0
 _BATCH = 16
 _N_CONTRASTS = 6
 _N_BANDS = 256
@@ -40,11 +40,13 @@ def has_aliases(template: Template, layout: Layout) -> bool:
     return bool(np.quantile(excess, 0.75) > _WORTH_FITTING)
 
 
-def aliases_outweigh_change(template: Template, layout: Layout) -> bool:
-    """Whether much of the artefact lies near half the rate, so that much must lie above it."""
+def aliases_are_plain(template: Template, layout: Layout) -> bool:
+    """Whether aliases dwarf any change, or come round too often to be mistaken for it."""
     power = abs(template.harmonics) ** 2
     high = power[:, int(_SHIFT_IS_TRUE_BELOW * layout.period) :].sum()
-    return bool(high > _STRONG * power.sum())
+    n_volumes = layout.whole.size
+    n_cycles = n_volumes * abs(layout.period - round(layout.period))
+    return bool(high > _STRONG * power.sum()) or min(n_cycles, n_volumes / _MAX_TERMS) > _OFTEN
 
 
 def fit_aliases(signal: Signal, template: Template, layout: Layout) -> Aliases:
@@ -131,8 +133,8 @@ def _regress(
     sums = sums.reshape(-1, len(epochs), n)
     ramp = np.linspace(-1, 1, n, dtype=sums.dtype)
     sums -= (sums @ ramp / (ramp @ ramp))[..., None] * ramp
-    edge = np.minimum(np.arange(n), np.arange(n)[::-1]) + 0.5
-    return sums * (np.sin(np.pi / 2 * np.minimum(edge / taper, 1)) ** 2).astype(sums.dtype)
+    sums *= faded(n, taper)
+    return sums
 
 
 def _shrink(spectra: Spectra, contrasts: Spectra, fractions: Floats, mixture: Floats) -> Spectra:

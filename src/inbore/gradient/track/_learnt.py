@@ -15,7 +15,7 @@ from inbore.timing.volumes import Run
 _HALF_SECONDS = 0.25
 _N_CHANNELS, _N_PAIRS = 8, 800
 _MAX_SHAPES = 8
-_ABOVE_CHANCE = 1.5
+_ABOVE_CHANCE, _CAUTION = 1.5, 2.0
 _EEG_HZ = 130.0
 # A change at one harmonic may be this many times the change over all of them.
 _LATITUDE = 8.0
@@ -50,7 +50,11 @@ def learn_shapes(
     middle = np.array([layout.margin - OVERLAP + run.n_slices // 2 * spacing])
     own = whitened(cut(template.epochs[channels], middle, length) * scale[channels, None])
     artefact = np.mean(abs(own) ** 2, axis=0)
-    changes = _common(early, late)
+    # Above the EEG's band no rhythm can pass for a change, if only the artefact reaches so high.
+    trusted = frequencies * sfreq > _EEG_HZ
+    if artefact[trusted].sum() <= 0.5 * artefact.sum():
+        trusted[:] = True
+    changes = _common(early, late, trusted, len(halves[0]))
     changes = changes[~_is_a_rhythm(changes, frequencies * sfreq)]
     size = np.linalg.norm(changes, axis=1, keepdims=True) / np.sqrt(artefact.sum() + 1e-200)
     nearby = np.convolve(artefact, np.ones(5))[2:-2]
@@ -82,16 +86,24 @@ def _halves(
     return means[:, 0], means[:, 1]
 
 
-def _common(early: Spectra, late: Spectra) -> Spectra:
-    """The directions in which the two vary together, each as long as its RMS."""
-    a, b = (np.ascontiguousarray(x).view(np.float64) for x in (early, late))
-    basis = np.linalg.qr(np.vstack([a, b]).T)[0] if a.shape[1] > 2 * len(a) else np.eye(a.shape[1])
-    cross = (a @ basis).T @ (b @ basis) / len(a)
+def _common(early: Spectra, late: Spectra, trusted: np.ndarray, n_pairs: int) -> Spectra:
+    """The directions in which the two vary together, each as long as its RMS.
+
+    They are found at the `trusted` harmonics. The others join as far as they follow those.
+    """
+    a, b = (np.ascontiguousarray(x[:, trusted]).view(np.float64) for x in (early, late))
+    if a.shape[1] > 2 * len(a):
+        basis = np.linalg.qr(np.vstack([a, b]).T)[0]
+        a, b = a @ basis, b @ basis
+    cross = a.T @ b / len(a)
     power, directions = np.linalg.eigh((cross + cross.T) / 2)
     # Chance gives as much negative covariance as positive.
     kept = np.flatnonzero(power > _ABOVE_CHANCE * abs(power[0]))[-_MAX_SHAPES:]
-    rows = (basis @ directions[:, kept] * np.sqrt(power[kept])).T
-    return np.ascontiguousarray(rows).view(np.complex128)
+    to_scores = directions[:, kept] / np.sqrt(power[kept])
+    changes = ((a @ to_scores).T @ late + (b @ to_scores).T @ early) / (2 * len(a))
+    chance = _CAUTION * np.mean(abs(early + late) ** 2, axis=0) / (4 * n_pairs)
+    gain = (1 - chance / (abs(changes) ** 2 + 1e-200)).clip(0)
+    return np.asarray(changes * np.where(trusted, 1, gain))
 
 
 def _is_a_rhythm(changes: Spectra, hz: Floats) -> np.ndarray:
@@ -113,8 +125,6 @@ def _over_a_volume(harmonics: Spectra, run: Run, sfreq: float, layout: Layout) -
         at = np.flatnonzero((t > onset + start) & (t < onset + stop))
         if at.size:
             inside = t[at] - onset
-            gate = np.sin(
-                np.pi / 2 * np.minimum(np.minimum(inside - start, stop - inside) / fade, 1)
-            )
+            gate = np.sin(np.pi / 2 * (np.minimum(inside - start, stop - inside) / fade).clip(0, 1))
             epochs[:, at] += gate**2 * synthesise(harmonics, run.slice_period, inside[0], at.size)
     return epochs

@@ -1,0 +1,178 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import signal
+from scoring import error
+
+from inbore import InboreError, gradient
+from inbore._core import track as kernels
+from inbore._signal import ArraySignal, Cleaned
+from inbore.evaluate import simulate
+from inbore.gradient._methods import fit
+from inbore.timing import find_volumes
+
+RESTLESS = {"clock_ppm": 13, "drift": 0.02, "nods": 2, "breathing": 0.01}
+
+
+def made_and_found(**options):
+    made = simulate(dtype=np.float32, **options)
+    return made, find_volumes(made.data, made.sfreq, markers=made.markers)
+
+
+@pytest.fixture(scope="module")
+def restless():
+    made, volumes = made_and_found(n_channels=6, n_volumes=60, tr=1, **RESTLESS)
+    return made, volumes, gradient.remove(made.data, made.sfreq, volumes)
+
+
+@pytest.mark.parametrize(("dtype", "atol"), [(np.float32, 1e-5), (np.float64, 1e-12)])
+@given(
+    n_times=st.integers(1, 700),
+    n_knots=st.integers(1, 5),
+    first_knot=st.integers(-400, 400),
+    spacing=st.integers(1, 200),
+)
+def test_the_kernel_matches_numpy(isa, dtype, atol, n_times, n_knots, first_knot, spacing):
+    rng = np.random.default_rng(0)
+    data, shapes = (rng.normal(size=(n, n_times)).astype(dtype) for n in (2, 3))
+    weights = rng.normal(size=(n_knots, 6)).astype(np.float32)
+    knots = first_knot + spacing * np.arange(n_knots)
+    courses = np.array([np.interp(np.arange(n_times), knots, column) for column in weights.T])
+    expected = data - np.sum(courses.reshape(2, 3, -1) * shapes, axis=1)
+    kernels.subtract(shapes, weights, first_knot, spacing, data)
+    np.testing.assert_allclose(data, expected, atol=atol)
+
+
+def test_drift_nods_and_breathing_are_followed(restless):
+    made, _, cleaned = restless
+    assert error(made, cleaned) < 0.06
+
+
+@pytest.mark.parametrize(
+    ("options", "limit"),
+    [
+        ({"n_channels": 1, "n_volumes": 40, "tr": 1}, 0.1),
+        ({"n_channels": 256, "n_volumes": 12, "tr": 0.5, "sfreq": 2500}, 0.15),
+        ({"n_channels": 3, "n_volumes": 10}, 0.1),
+        ({"n_channels": 2, "n_volumes": 5000, "tr": 0.3, "sfreq": 500, "wander": 2}, 0.15),
+        ({"n_channels": 4, "n_volumes": 100, "sfreq": 250}, 0.3),
+        ({"n_channels": 2, "n_volumes": 15, "tr": 1, "sfreq": 20_000}, 0.1),
+        ({"n_channels": 4, "n_volumes": 25, "tr": 3, "gap": 1.5, "sfreq": 2500}, 0.15),
+        ({"n_channels": 4, "n_volumes": (8, 20), "tr": (1, 0.7), "rest": (-0.3, -0.4)}, 0.1),
+    ],
+    ids=["1 channel", "256", "10 volumes", "5000", "250 Hz", "20 kHz", "sparse", "cut runs"],
+)
+def test_it_beats_averaging_at_every_size(options, limit):
+    made, volumes = made_and_found(**options, **RESTLESS)
+    tracked, averaged = (
+        error(made, gradient.remove(made.data, made.sfreq, volumes, method=method))
+        for method in ("track", "aas")
+    )
+    assert tracked < min(limit, 0.6 * averaged)
+
+
+def brain_event(name, made):
+    """A waveform that comes and goes at its own times, while scanning."""
+    t = (np.arange(made.data.shape[1]) - made.onsets[0]) / made.sfreq
+    if name == "wandering":
+        # 15 slices a second: this crosses their second harmonic, and back.
+        hz = 30 + 1.5 * np.sin(2 * np.pi * t / 40)
+        return 15 * np.sin(2 * np.pi * np.cumsum(hz) / made.sfreq)
+    shape = {
+        "evoked": lambda u: (
+            10 * np.exp(-((u / 0.06) ** 2)) - 5 * np.exp(-(((u + 0.1) / 0.02) ** 2))
+        ),
+        "spike": lambda u: 150 * np.exp(-((u / 0.012) ** 2)),
+        "alpha": lambda u: 40 * np.exp(-((u / 0.3) ** 2)) * np.sin(2 * np.pi * 10 * u),
+        "muscle": lambda u: 30 * np.exp(-((u / 0.2) ** 2)) * np.sin(2 * np.pi * (90 + 200 * u) * u),
+    }[name]
+    return sum(shape(t - at) for at in np.random.default_rng(1).uniform(1, 59, 30))
+
+
+@pytest.mark.parametrize("name", ["evoked", "spike", "alpha", "muscle", "wandering"])
+def test_brain_signal_comes_out_within_three_percent(restless, name):
+    made, _, without = restless
+    added = np.linspace(1, -0.5, 6)[:, None] * brain_event(name, made)
+    data = made.data + added
+    kept = gradient.remove(data, made.sfreq, find_volumes(data, made.sfreq, tr=1)) - without
+    assert np.sum(kept * added) / np.sum(added**2) == pytest.approx(1, abs=0.03)
+
+
+def test_the_edges_are_clean_and_nothing_outside_changes(restless):
+    made, volumes, cleaned = restless
+    (run,), wrong = volumes.runs, cleaned - made.brain
+    near = int(0.05 * made.sfreq)
+    np.testing.assert_array_equal(cleaned[:, : run.start - near], made.data[:, : run.start - near])
+    after = run.stop + int(0.5 * made.sfreq)
+    np.testing.assert_array_equal(cleaned[:, after:], made.data[:, after:])
+    assert abs(wrong).max() < 0.025 * abs(made.gradient).max()
+    steps = np.diff(wrong)
+    seams = steps[:, np.ceil(run.onsets[1:]).astype(int) - 1]
+    assert seams.std() < 2 * steps[:, run.start : run.stop].std()
+
+
+@pytest.mark.parametrize("method", ["track", "aas"])
+@pytest.mark.parametrize("sfreq", [500, 2500])
+def test_blocks_threads_and_working_in_place_change_nothing(set_threads, method, sfreq):
+    made, volumes = made_and_found(n_channels=3, n_volumes=(40, 8), tr=0.5, sfreq=sfreq, **RESTLESS)
+    set_threads(1)
+    whole = gradient.remove(made.data, sfreq, volumes, method=method)
+    set_threads(3)
+    source = ArraySignal(made.data)
+    cleaned = Cleaned(source, fit(source, sfreq, volumes, method))
+    cuts = np.linspace(0, whole.shape[1], 37).astype(int)
+    for block in [*range(36), 20, 3]:
+        at = slice(cuts[block], cuts[block + 1])
+        np.testing.assert_allclose(cleaned.read(at.start, at.stop), whole[:, at], atol=2e-3)
+    gradient.remove(made.data, sfreq, volumes, method=method, out=made.data)
+    np.testing.assert_allclose(made.data, whole, atol=2e-3)
+
+
+def test_jittered_onsets_are_refined(restless):
+    made = restless[0]
+    onsets = made.markers + np.random.default_rng(0).integers(-1, 2, made.markers.size)
+    assert error(made, gradient.remove(made.data, made.sfreq, onsets)) < 0.06
+
+
+def test_the_unit_does_not_matter(restless):
+    made, volumes, cleaned = restless
+    in_volts = gradient.remove(made.data * np.float32(1e-6), made.sfreq, volumes)
+    assert np.std(in_volts * 1e6 - cleaned) < 0.05
+
+
+def test_flat_noisy_and_clipped_channels_do_not_spread(restless):
+    made = restless[0]
+    noise = np.random.default_rng(0).normal(scale=3000, size=made.data.shape[1])
+    faulty = np.array([0 * noise, 0 * noise + 7, noise, made.data[0].clip(-500, 500)], np.float32)
+    data = np.vstack([made.data, faulty])
+    cleaned = gradient.remove(data, made.sfreq, find_volumes(data, made.sfreq, tr=1))
+    assert error(made, cleaned[:6]) < 0.06
+    np.testing.assert_allclose(cleaned[6:8], faulty[:2], atol=1e-3)
+
+
+def test_data_without_an_artefact_lose_almost_nothing():
+    made = simulate(n_channels=4, sfreq=1000, artefact=0)
+    assert error(made, gradient.remove(made.data, made.sfreq, made.onsets)) < 0.1
+
+
+def test_a_real_artefact_leaves_no_lines(shared_data):
+    data = np.fromfile(shared_data / "scanner-ecg" / "trio.eeg", "<i2").reshape(-1, 2).T
+    both = np.array([data, gradient.remove(data, 400)])[..., 800:98_000]
+    hz, (before, after) = signal.welch(both, 400, nperseg=6400)
+    on_lines = (hz > 20) & (hz < 100) & (np.arange(hz.size) % 8 == 0)
+    beside = np.roll(on_lines, 4)
+    assert np.all(np.median(after[:, on_lines] / after[:, beside], axis=1) < 1.15)
+    np.testing.assert_allclose(
+        np.median(after[:, beside] / before[:, beside], axis=1), 1, atol=0.05
+    )
+
+
+def test_bad_arguments_are_named(restless):
+    made, volumes, _ = restless
+    with pytest.raises(InboreError, match=r"no gradient method 'obs'\. Use track, aas"):
+        gradient.remove(made.data, made.sfreq, method="obs")
+    with pytest.raises(InboreError, match="Find the volumes in these data"):
+        gradient.remove(made.data[:, :50_000], made.sfreq, volumes)
+    with pytest.raises(InboreError, match="sfreq"):
+        gradient.remove(made.data, 0)

@@ -109,6 +109,12 @@ class Clean(_OnFiles):
     def time_default_at_500_hz(self, source):
         self.clean(source, "--sfreq", "500")
 
+    def time_default_with_report(self, source):
+        self.clean(source, "--report", self.folder / "report.html")
+
+    def time_inspect(self, source):
+        python("-m", "inbore", "inspect", source)
+
     def time_gradient_only(self, source):
         self.clean(source, "--pulse", "none")
 
@@ -142,6 +148,10 @@ class AnyLength(_OnFiles):
 
     def peakmem_256_channels_for_10_minutes(self, sources):
         inbore.clean_file(sources[256, 10], self.folder / "clean.vhdr")
+
+    def peakmem_256_channels_with_report(self, sources):
+        report = self.folder / "report.html"
+        inbore.clean_file(sources[256, 10], self.folder / "clean.vhdr", report=report)
 
     def peakmem_64_channels_for_60_minutes(self, sources):
         inbore.clean_file(sources[64, 60], self.folder / "clean.vhdr")

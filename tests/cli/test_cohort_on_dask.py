@@ -6,6 +6,7 @@ import socket
 import subprocess
 import sys
 import time
+from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from types import SimpleNamespace
@@ -23,6 +24,13 @@ from inbore.recording._cohort import workers
 
 PATIENCE = 300  # seconds; only a broken run waits for this
 ON_LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+# Drawing would be most of the work, and has its own tests.
+NO_FIGURES = """
+import collections
+from inbore.recording._report import figures
+
+figures.draw = lambda *_: collections.defaultdict(str)
+"""
 # Makes a worker stop, and say so, with a recording written but not yet in its place.
 STALL = """
 import pathlib, time
@@ -63,16 +71,18 @@ def contents(folder):
     return {path.relative_to(folder): path.read_bytes() for path in files}
 
 
-def test_a_killed_worker_loses_nothing(tmp_path, start, set_threads):
+def test_a_killed_worker_loses_nothing(tmp_path, start, set_threads, monkeypatch):
     root, known, stalled = tmp_path / "study", tmp_path / "scheduler.json", tmp_path / "stalled"
     truths = [scan(seed=seed) for seed in range(3)]
     for subject, truth in enumerate(truths):
         add_recording(root, subject, truth=truth)
     (tmp_path / "stall.py").write_text(STALL)
+    (tmp_path / "no_figures.py").write_text(NO_FIGURES)
+    monkeypatch.setattr("inbore.recording._report.figures.draw", lambda *_: defaultdict(str))
     start("scheduler", "--port", "0", "--scheduler-file", known)
     worker = ["--scheduler-file", known, "--nthreads", "1", "--no-nanny"]
     victim = start("worker", *worker, "--preload", "stall.py")
-    start("worker", *worker)
+    start("worker", *worker, "--preload", "no_figures.py")
     wait_for(lambda: known.exists() and known.read_text().rstrip().endswith("}"))
     address = json.loads(known.read_text())["address"]
     with Client(address, set_as_default=False) as client:

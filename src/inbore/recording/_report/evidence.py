@@ -134,8 +134,11 @@ def _excerpts(spans: Spans, length: int) -> Spans:
 
 
 def _joined(signal: Signal, spans: Spans) -> Floats:
+    """Put the spans end to end, and pad them to a length that is quick to transform."""
     pieces = (signal.read(start, stop) for start, stop in spans)
-    return np.hstack([piece - piece.mean(axis=1, keepdims=True) for piece in pieces])
+    joined = np.hstack([piece - piece.mean(axis=1, keepdims=True) for piece in pieces])
+    spare = fft.next_fast_len(joined.shape[1], real=True) - joined.shape[1]
+    return np.pad(joined, [(0, 0), (0, spare)], "edge")
 
 
 def _volume_residuals(

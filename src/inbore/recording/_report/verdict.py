@@ -41,7 +41,7 @@ class Finding:
 
 @dataclass(frozen=True)
 class Verdict:
-    """The findings, the worst first, and the medians over the EEG that they rest on."""
+    """The findings, worst first, and the medians over the EEG that they rest on."""
 
     findings: tuple[Finding, ...]
     line_power: float | None

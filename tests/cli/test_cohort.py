@@ -8,9 +8,12 @@ from collections import defaultdict
 import mne_bids
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from recordings import error, marked, microvolts, read_raw, scan
 from studies import add_recording, beside, derived, read_table, write_table
 
+from inbore import InboreError
 from inbore.cli import main
 from inbore.recording._cohort.layout import Entry
 from inbore.recording._cohort.sidecars import Sidecars
@@ -120,6 +123,24 @@ def test_real_event_tables_offer_the_volume_marker_first(shared_data, root, name
     n_times = round((float(sidecars.events[-1]["onset"]) + 1) * sfreq)
     recording = sidecars.complete(Recording(Constant(np.zeros(1), n_times), sfreq, (Channel("a"),)))
     assert next(iter(candidates(marker_streams(recording), sfreq, n_times))) == stream
+
+
+CELLS = st.sampled_from(["1.5", "-2", "1e308", "nan", "n/a", "", '"', "\0", "\r", "é"])
+
+
+@given(st.lists(st.lists(CELLS, max_size=5), max_size=4), st.binary(max_size=4))
+def test_any_event_table_gives_markers_inside_the_recording_or_a_message(tmp_path, rows, tail):
+    events = tmp_path / "sub-1_events.tsv"
+    write_table(events, ["onset", "duration", "trial_type", "value"], [1, 1e308, "a"], *rows)
+    events.write_bytes(events.read_bytes() + tail)
+    try:
+        sidecars = Sidecars.read(Entry(tmp_path, tmp_path / "sub-1_eeg.vhdr", tmp_path))
+    except InboreError as refusal:
+        assert events.name in str(refusal)  # noqa: PT017
+        return
+    markers = sidecars.complete(Recording(Constant(np.zeros(1), 999), 100, (Channel("a"),))).markers
+    assert markers
+    assert all(0 <= m.sample <= m.sample + m.duration <= 1000 for m in markers)
 
 
 def test_bad_files_stop_nothing_and_come_first(root, capsys):

@@ -26,10 +26,10 @@ PATIENCE = 300  # seconds; only a broken run waits for this
 ON_LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 # Drawing would be most of the work, and has its own tests.
 NO_FIGURES = """
-import collections
-from inbore.recording._report import figures
+import collections, sys, types
 
-figures.draw = lambda *_: collections.defaultdict(str)
+figures = types.SimpleNamespace(draw=lambda *_: collections.defaultdict(str))
+sys.modules["inbore.recording._report.figures"] = figures
 """
 # Makes a worker stop, and say so, with a recording written but not yet in its place.
 STALL = """

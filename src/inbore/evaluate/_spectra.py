@@ -70,7 +70,8 @@ def running_median(power: Floats, reach: int) -> Floats:
     # Repeating the end value keeps a falling spectrum as it is.
     padded = np.pad(power, [(0, 0), (reach, reach)], "edge")
     windows = sliding_window_view(padded, 2 * reach + 1, axis=1)
-    return np.array([np.sort(row)[:, reach] for row in windows])
+    # Without the copy, every row's sorted windows would stay in memory.
+    return np.array([np.sort(row)[:, reach].copy() for row in windows])
 
 
 def slowed(data: Floats, sfreq: float, band: Band) -> tuple[Floats, int]:

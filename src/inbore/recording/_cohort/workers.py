@@ -21,6 +21,8 @@ Runner: TypeAlias = Callable[[Sequence[Job]], Results]
 _LOOPBACK = "127.0.0.1"
 _CONNECT_SECONDS = 15
 _MEMORY_PER_WORKER = 2 * 2**30  # bytes
+# A terminal sends Ctrl-C to the workers too. They are stopped from here, with no traceback.
+_IGNORE_CTRL_C = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)\n"
 _LOCAL_SETTINGS: dict[str, Any] = {
     # Dask always opens a port for HTTP. This leaves nothing to be served on it.
     "distributed.scheduler.http.routes": [],
@@ -96,6 +98,7 @@ def local_client(n_workers: int) -> Iterator[Any]:
             worker_dashboard_address=None,
             scheduler_kwargs={"dashboard": False, "dashboard_address": f"{_LOOPBACK}:0"},
             memory_limit=0,  # a job's memory cannot be spilled, so pausing it frees none
+            preload=[_IGNORE_CTRL_C],
             silence_logs="CRITICAL",
         ) as cluster,
         Client(cluster, set_as_default=False) as client,

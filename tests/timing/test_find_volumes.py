@@ -179,3 +179,19 @@ def test_a_real_scanner_without_markers(shared_data):
     (run,) = find_volumes(data, 400).runs
     assert (run.onsets.size, run.n_slices) == (124, 26)
     assert run.period == pytest.approx(800, abs=0.005)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"n_channels": 16, "n_volumes": 22, "heart_rate": 66, "sfreq": 2500},
+        {"n_channels": 7, "sfreq": 1000, "tr": 1, "n_slices": 14, "n_volumes": 42, "nods": 1},
+        {"n_channels": 4, "sfreq": 1024, "clock_ppm": 11, "lowpass": 400},
+        {"n_channels": 1, "sfreq": 2000, "breathing": 0.01},
+    ],
+    ids=["heartbeat", "seven slices are whole samples", "aliasing", "breathing"],
+)
+def test_nothing_else_that_repeats_overrules_true_markers(options):
+    made = simulate(drift=0.02, **options)
+    found = find_volumes(made.data, made.sfreq, markers=made.markers)
+    assert_onsets(found, made.onsets, scatter=0.02)

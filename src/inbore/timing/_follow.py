@@ -91,11 +91,17 @@ def _walk(
             recent = found[-2 * _N_AVERAGED :]
             step = (recent[-1] - recent[0] + step) / len(recent)
             n_spoilt = 0
-        elif here.loudness > _MIN_SIZE**2 or here.loudness < 1e-12:
+        elif here.loudness > _MIN_SIZE**2 or _is_dead(probe, expected, template.size):
             n_spoilt += 1  # A jolt or a dead lead may hide a volume; a quiet stretch is a pause.
         else:
             break
     return found
+
+
+def _is_dead(probe: Probe, position: float, length: int) -> bool:
+    """Whether the lead stands quite still for part of a period."""
+    eighths = np.array_split(probe.read(round(position), round(position) + length), 8)
+    return not all(part.any() for part in eighths)
 
 
 def extent(

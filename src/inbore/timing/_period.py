@@ -53,7 +53,7 @@ def volume_period(
         own, contrast = _seam_period(x, repeats, slice_period)
     for stream in markers:
         marked = _marked_period(repeats, stream)
-        if marked and (own is None or contrast < _CLEAR_SEAM or _overrules(marked, own, sfreq)):
+        if marked and (own is None or contrast < _CLEAR_SEAM or _overrules(marked, own, repeats)):
             return Period(marked, vouched=True)
     if fair.size == 0 or repeats.is_one_tone():
         return None
@@ -74,13 +74,15 @@ def _marked_period(repeats: Repeats, markers: Floats) -> float | None:
     return None
 
 
-def _overrules(marked: float, own: float, sfreq: float) -> bool:
-    """Whether the markers' period is likelier than the signal's, of which it is a part or a
-    multiple. Aliasing can favour a multiple, and some scanners mark every second volume."""
+def _overrules(marked: float, own: float, repeats: Repeats) -> bool:
+    """Whether the markers' period is likelier than the signal's own.
+
+    Aliasing can favour a multiple of the true period, and some scanners mark every second volume.
+    """
     ratio = round(max(marked, own) / min(marked, own))
     if abs(max(marked, own) - ratio * min(marked, own)) > 0.5 * ratio:
-        return False
-    return marked < own or (ratio != 2 and marked <= _LONGEST_USUAL_TR * sfreq)
+        return repeats.best_of(np.sort([marked, own])) == marked
+    return marked < own or (ratio != 2 and marked <= _LONGEST_USUAL_TR * repeats.sfreq)
 
 
 def _seam_period(x: Floats, repeats: Repeats, slice_period: float) -> tuple[float | None, float]:

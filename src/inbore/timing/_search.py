@@ -106,7 +106,7 @@ def _follow_from(
     probe: Probe, stretch: tuple[int, int], found: Period, others: list[Train]
 ) -> Train | None:
     period = found.length
-    seed = max(stretch[0], round((stretch[0] + stretch[1] - period) / 2))
+    seed = _typical_start(probe, stretch, round(period))
     if any(other.start < seed + period and seed < other.stop for other in others):
         return None
     free = (
@@ -121,6 +121,13 @@ def _follow_from(
     # A volume or two of even slices must not pass for a run of many short ones.
     is_a_fragment = found.guessed and train.stop - train.start < _SHORTEST_STRETCH * probe.sfreq
     return None if is_a_fragment else train
+
+
+def _typical_start(probe: Probe, stretch: tuple[int, int], length: int) -> int:
+    """The start of a period that is neither loud with a jolt nor quiet with a pause."""
+    starts = np.linspace(stretch[0], max(stretch[1] - length, stretch[0]), 7)[1:-1].astype(int)
+    loudness = [np.var(probe.read(start, start + length)) for start in starts]
+    return int(starts[np.argsort(loudness)[starts.size // 2]])
 
 
 def _keeps_time(probe: Probe, grid: Floats) -> bool:

@@ -1,13 +1,69 @@
 #include "core/track.hpp"
 
 #include <algorithm>
+#include <cstdint>
 #include <vector>
 
 #include "core/dispatch.hpp"
 #include "core/threads.hpp"
+#include "kernels/epochs.hpp"
 #include "kernels/track.hpp"
 
 namespace inbore {
+namespace {
+
+constexpr Index round_up(Index n, Index step) { return (n + step - 1) / step * step; }
+
+// Zeroed memory that starts on a cache line.
+template <class T>
+T* aligned(std::vector<T>& memory, Index n) {
+    memory.resize(n + row_padding);
+    const auto address = reinterpret_cast<std::uintptr_t>(memory.data());
+    return memory.data() + (row_padding - address / sizeof(T) % row_padding);
+}
+
+}  // namespace
+
+template <class T>
+void project_segments(Rows<const T> data, Rows<const T> shapes, Span<const T> taps, Index size,
+                      Rows<double> products, Rows<double> energies) {
+    const auto filter = kernels<EpochKernels<T>>().filter;
+    const auto kernel = kernels<TrackKernels<T>>();
+    const Index n_shapes = shapes.n_rows, n_rows = n_shapes + data.n_rows;
+    const Index width = round_up(size, row_padding), n_padded = round_up(n_shapes, shapes_at_once);
+    const int n_workers = workers_for(n_rows * data.n_cols);
+    std::vector<std::vector<T>> scratch(n_workers);
+
+    parallel_for(products.n_rows, n_workers, [&](Index j, int worker) {
+        T* const white =
+            aligned(scratch[worker], (n_padded + rows_at_once) * (width + rows_at_once));
+        T* const group = white + n_padded * width;
+        T* const sums = group + rows_at_once * width;
+        const auto whiten = [&](const T* row, T* out) {
+            // Whole vectors where the row goes on, since a scalar tail costs as much as the rest.
+            const bool has_room = j * size + width + taps.size - 1 <= data.n_cols;
+            filter(row + j * size, taps.data, taps.size, nullptr, out, has_room ? width : size);
+            std::fill(out + size, out + width, T{0});
+        };
+        for (Index k = 0; k < n_shapes; ++k) whiten(shapes[k], white + k * width);
+        for (Index first = 0; first < n_rows; first += rows_at_once) {
+            const Index count = std::min(rows_at_once, n_rows - first);
+            for (Index r = 0; r < count; ++r) {
+                const Index channel = first + r - n_shapes;
+                if (channel < 0) {
+                    std::copy_n(white + (first + r) * width, width, group + r * width);
+                } else {
+                    whiten(data[channel], group + r * width);
+                    energies[j][channel] = kernel.energy(group + r * width, width);
+                }
+            }
+            kernel.project(group, white, n_padded, width, sums);
+            for (Index r = 0; r < count; ++r) {
+                std::copy_n(sums + r * n_padded, n_shapes, products[j] + (first + r) * n_shapes);
+            }
+        }
+    });
+}
 
 template <class T>
 void subtract_weighted_shapes(Rows<const T> shapes, Rows<const float> weights, Index first_knot,
@@ -39,6 +95,10 @@ void subtract_weighted_shapes(Rows<const T> shapes, Rows<const float> weights, I
     });
 }
 
+template void project_segments(Rows<const float>, Rows<const float>, Span<const float>, Index,
+                               Rows<double>, Rows<double>);
+template void project_segments(Rows<const double>, Rows<const double>, Span<const double>, Index,
+                               Rows<double>, Rows<double>);
 template void subtract_weighted_shapes(Rows<const float>, Rows<const float>, Index, Index,
                                        Rows<float>);
 template void subtract_weighted_shapes(Rows<const double>, Rows<const float>, Index, Index,

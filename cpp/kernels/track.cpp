@@ -47,8 +47,39 @@ void subtract_mixture(const T* shapes, Index stride, Index n_shapes, const T* le
 }
 
 template <class T>
+void project(const T* x, const T* shapes, Index n_shapes, Index n, T* products) {
+    for (Index first = 0; first < n_shapes; first += shapes_at_once) {
+        Vec<T> acc[rows_at_once][shapes_at_once] = {};
+        for (Index i = 0; i < n; i += lanes<T>) {
+#pragma GCC unroll 4
+            for (Index c = 0; c < rows_at_once; ++c) {
+                const Vec<T> row = load(x + c * n + i);
+#pragma GCC unroll 4
+                for (Index k = 0; k < shapes_at_once; ++k) {
+                    acc[c][k] += row * load(shapes + (first + k) * n + i);
+                }
+            }
+        }
+#pragma GCC unroll 4
+        for (Index c = 0; c < rows_at_once; ++c) {
+#pragma GCC unroll 4
+            for (Index k = 0; k < shapes_at_once; ++k) {
+                products[c * n_shapes + first + k] = quick_sum<T>(acc[c][k]);
+            }
+        }
+    }
+}
+
+template <class T>
+T energy(const T* x, Index n) {
+    Vec<T> acc{};
+    for (Index i = 0; i < n; i += lanes<T>) acc += load(x + i) * load(x + i);
+    return quick_sum<T>(acc);
+}
+
+template <class T>
 TrackKernels<T> make_table() {
-    return {subtract_mixture<T>};
+    return {subtract_mixture<T>, project<T>, energy<T>};
 }
 
 }  // namespace

@@ -90,6 +90,14 @@ def blocks(signal: Signal, start: int = 0, stop: int | None = None) -> Iterator[
         yield first, min(first + step, stop)
 
 
+def keep_block_memory() -> None:
+    """Stop glibc from handing each block's memory back to the system, to be zeroed again.
+
+    It keeps twice the largest piece that it has seen freed, up to 32 MB.
+    """
+    np.empty(31 << 20, np.uint8)
+
+
 def read_padded(signal: Signal, start: int, stop: int, picks: Ints | None = None) -> Floats:
     """Read a stretch that may pass the signal's ends, beyond which the end samples repeat."""
     n_times = signal.shape[1]

@@ -33,7 +33,7 @@ def restless():
     first_knot=st.integers(-400, 400),
     spacing=st.integers(1, 200),
 )
-def test_the_kernel_matches_numpy(isa, dtype, atol, n_times, n_knots, first_knot, spacing):
+def test_the_subtraction_matches_numpy(isa, dtype, atol, n_times, n_knots, first_knot, spacing):
     rng = np.random.default_rng(0)
     data, shapes = (rng.normal(size=(n, n_times)).astype(dtype) for n in (2, 3))
     weights = rng.normal(size=(n_knots, 6)).astype(np.float32)
@@ -42,6 +42,19 @@ def test_the_kernel_matches_numpy(isa, dtype, atol, n_times, n_knots, first_knot
     expected = data - np.sum(courses.reshape(2, 3, -1) * shapes, axis=1)
     kernels.subtract(shapes, weights, first_knot, spacing, data)
     np.testing.assert_allclose(data, expected, atol=atol)
+
+
+@pytest.mark.parametrize(("dtype", "atol"), [(np.float32, 1e-3), (np.float64, 1e-11)])
+@given(n_channels=st.integers(1, 6), n_shapes=st.integers(1, 7), size=st.integers(1, 100))
+def test_the_projection_matches_numpy(isa, dtype, atol, n_channels, n_shapes, size):
+    rows = np.random.default_rng(0).normal(size=(n_shapes + n_channels, 3 * size + 4)).astype(dtype)
+    taps = np.array([1, -2, 0.5, 0.25, 0.125], dtype)
+    white = np.array([np.correlate(row, taps.astype(float)) for row in rows]).reshape(-1, 3, size)
+    products, energies = np.empty((3, len(rows) * n_shapes)), np.empty((3, n_channels))
+    kernels.project(rows[n_shapes:], rows[:n_shapes], taps, size, products, energies)
+    expected = np.einsum("rjt,kjt->jrk", white, white[:n_shapes])
+    np.testing.assert_allclose(products, expected.reshape(3, -1), atol=atol)
+    np.testing.assert_allclose(energies, np.sum(white[n_shapes:] ** 2, axis=2).T, atol=atol)
 
 
 def test_drift_nods_and_breathing_are_followed(restless):

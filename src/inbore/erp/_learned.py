@@ -6,7 +6,7 @@ not given the average's.
 """
 
 import numpy as np
-from scipy import fft
+import scipy
 
 from inbore._arrays import Floats
 from inbore.erp._transform import WAVELET, levels_above
@@ -26,16 +26,16 @@ _QUIET_SHARE = 0.3
 def filter_trials(trials: Floats, sfreq: float, n_baseline: int) -> Floats:
     """Filter one channel's finite ``(n_trials, n_times)``, which start with their baselines."""
     # In the cosine transform, a zero-phase filter with mirrored ends is a product.
-    spectrum = fft.dct(_without_offsets(trials.astype(np.float64), n_baseline), norm="ortho")
+    spectrum = scipy.fft.dct(_without_offsets(trials.astype(np.float64), n_baseline), norm="ortho")
     kept = np.zeros_like(spectrum)
     for band in _bands(trials.shape[1], levels_above(_LOWEST_EDGE, sfreq)):
-        coefficients = fft.idct(spectrum * band, norm="ortho")
+        coefficients = scipy.fft.idct(spectrum * band, norm="ortho")
         noise = _noise_variance(coefficients, band, n_baseline)
         response = _response_power(coefficients, noise)
         total = response + _NOISE_WEIGHT * noise
         coefficients *= np.divide(response, total, out=np.ones_like(total), where=total > 0)
-        kept += band * fft.dct(coefficients, norm="ortho")
-    filtered: Floats = fft.idct(kept, norm="ortho")
+        kept += band * scipy.fft.dct(coefficients, norm="ortho")
+    filtered: Floats = scipy.fft.idct(kept, norm="ortho")
     return filtered
 
 
@@ -67,7 +67,7 @@ def _bands(n_times: int, depth: int) -> Floats:
 def _noise_variance(coefficients: Floats, band: Floats, n_baseline: int) -> Floats:
     """The variance of one band's background at each time."""
     # Near the ends a coefficient meets its own mirror image, which changes its variance.
-    autocovariance = fft.irfft(band**2, 2 * band.size)
+    autocovariance = scipy.fft.irfft(band**2, 2 * band.size)
     profile = np.maximum(1 + autocovariance[1::2] / autocovariance[0], np.finfo(float).eps)
     variance = coefficients.var(axis=0, ddof=1) / profile
     # A baseline cannot show waves slower than itself, least of all once its mean is subtracted.

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy import fft
+import scipy
 
 from inbore._arrays import Floats
 from inbore._errors import InboreError
@@ -80,8 +80,8 @@ class Probes:
         if not (density.any() and model.within(EEG_BAND).any()):
             raise InboreError("The cleaned data hold nothing at 1 to 100 Hz to model probes on.")
 
-        n_fft = fft.next_fast_len(eeg.shape[1], real=True)
-        hz = fft.rfftfreq(n_fft, 1 / sfreq)
+        n_fft = scipy.fft.next_fast_len(eeg.shape[1], real=True)
+        hz = scipy.fft.rfftfreq(n_fft, 1 / sfreq)
         hz = hz[hz <= EEG_BAND[1] + _MARGIN_HZ]
         white = np.random.default_rng(seed).standard_normal((len(eeg), 2 * hz.size))
         passed = in_band(slow, sfreq / factor, EEG_BAND)
@@ -89,7 +89,9 @@ class Probes:
         data = np.empty(eeg.shape, eeg.dtype)
         for target, noise, row in zip(data, mixed.view(complex), density, strict=True):
             height = _SIZE / 2 * np.sqrt(np.interp(hz, model.hz, row) * sfreq * n_fft)
-            target[:] = fft.irfft(noise * height * (hz >= EEG_BAND[0] / 2), n_fft)[: target.size]
+            target[:] = scipy.fft.irfft(noise * height * (hz >= EEG_BAND[0] / 2), n_fft)[
+                : target.size
+            ]
         return cls(data, sfreq, spans, band_spectrum(data, sfreq, EEG_BAND, _SECONDS, spans))
 
     def judge(self, without: Floats, with_probes: Floats) -> Preservation:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Self, TypeAlias
 
 import numpy as np
+import scipy
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft
 
 from inbore._arrays import Floats
 from inbore._decimate import decimate
@@ -37,10 +37,10 @@ class Spectrum:
         total = np.zeros((signal.shape[0], length // 2 + 1))
         for start in starts:
             data = signal.read(start, start + length)
-            spectrum = fft.rfft((data - data.mean(axis=1, keepdims=True)) * taper)
+            spectrum = np.fft.rfft((data - data.mean(axis=1, keepdims=True)) * taper)
             total += np.square(np.abs(spectrum), dtype=np.float64)
         power = 2 * total / (len(starts) * length * np.sum(taper**2))
-        return cls(fft.rfftfreq(length, 1 / sfreq), power, len(starts))
+        return cls(np.fft.rfftfreq(length, 1 / sfreq), power, len(starts))
 
     @classmethod
     def welch(cls, data: Floats, sfreq: float, seconds: float, spans: Spans | None = None) -> Self:
@@ -82,10 +82,10 @@ def slowed(data: Floats, sfreq: float, band: Band) -> tuple[Floats, int]:
 
 def in_band(data: Floats, sfreq: float, band: Band) -> Floats:
     """Keep `band` alone. The cosine transform mirrors the data, so their ends make no step."""
-    cosines = fft.dct(data.astype(np.float64))
+    cosines = scipy.fft.dct(data.astype(np.float64))
     hz = np.arange(data.shape[1]) * sfreq / (2 * data.shape[1])
     cosines[:, (hz < band[0]) | (hz > band[1])] = 0
-    return np.asarray(fft.idct(cosines, overwrite_x=True))
+    return np.asarray(scipy.fft.idct(cosines, overwrite_x=True))
 
 
 def band_rms(data: Floats, sfreq: float, band: Band, spans: Spans | None = None) -> Floats:

@@ -9,7 +9,6 @@ frame by how much of it shows at the frequencies where it dwarfs the EEG.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
 
 from inbore._arrays import Floats
 from inbore._signal import Cleaned, Model, Signal, read_padded
@@ -98,7 +97,7 @@ def _ringing(left: Floats, hop: int, artefact: Floats, eeg: Floats) -> Floats:
     seen = np.sum(witness * (power - 2 * noise) / (prior + noise), axis=2, keepdims=True)
     share = np.median(seen / witness.sum(axis=2, keepdims=True).clip(1), axis=0).clip(0, 1)
     believed = np.minimum(_LATITUDE * share * prior, (power - noise).clip(0))
-    pieces = fft.irfft(frames * (believed / np.maximum(power, noise))) * _window(hop)
+    pieces = np.fft.irfft(frames * (believed / np.maximum(power, noise))) * _window(hop)
     return np.asarray(pieces[:, :-1, hop:] + pieces[:, 1:, :hop]).reshape(len(left), -1)
 
 
@@ -110,4 +109,4 @@ def _frames(x: Floats, hop: int) -> np.ndarray:
     """The spectra of half-overlapping frames, each less its straight line."""
     frames = np.lib.stride_tricks.sliding_window_view(x, 2 * hop, axis=1)[:, ::hop]
     lines = np.linalg.qr(np.vander(np.arange(2.0 * hop), 2))[0]
-    return np.asarray(fft.rfft((frames - frames @ lines @ lines.T) * _window(hop)))
+    return np.asarray(np.fft.rfft((frames - frames @ lines @ lines.T) * _window(hop)))

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+import scipy
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
-from scipy import fft
 
 from inbore._arrays import Floats, Ints, as_count, as_positions, as_positive
 from inbore._errors import InboreError
@@ -191,9 +191,9 @@ def _leading_directions(signal: Signal, epochs: _Epochs, cutoff: float, size: in
     taper = np.sin(np.pi * (np.arange(length) + 0.5) / length)[:, None] ** 2
 
     def high_passed(directions: Floats) -> Floats:
-        cosines = fft.dct(taper * directions, axis=1)
+        cosines = scipy.fft.dct(taper * directions, axis=1)
         cosines[:, :n_low] = 0
-        return np.linalg.qr(taper * fft.idct(cosines, axis=1))[0].astype(signal.dtype)
+        return np.linalg.qr(taper * scipy.fft.idct(cosines, axis=1))[0].astype(signal.dtype)
 
     random = high_passed(np.random.default_rng(0).standard_normal((1, length, size)))
     sketch = np.zeros((signal.shape[0], length, size))

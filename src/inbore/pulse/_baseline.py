@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
+import scipy
 
 from inbore._arrays import Floats
 
@@ -44,7 +44,7 @@ class Baseline:
         """
         length = n_times / references.shape[1]
         drift, shown = (
-            gaussian_filter1d(centred(means)[0], _SMOOTHING * sfreq / length, axis=1)
+            scipy.ndimage.gaussian_filter1d(centred(means)[0], _SMOOTHING * sfreq / length, axis=1)
             for means in (references, eeg)
         )
         sizes = np.linalg.norm(shown, axis=1, keepdims=True)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import fft, linalg
+import scipy
 
 from inbore._arrays import Floats
 from inbore.pulse._shrink import shrink
@@ -50,7 +50,7 @@ class Layout:
         lags = np.concatenate([[], *self.lags])
         column = np.sinc(np.arange(self.length)[:, None] - lags[lags < self.length]).sum(axis=1)
         column[0] += self.starts.size
-        matrix: Floats = linalg.toeplitz(column)
+        matrix: Floats = scipy.linalg.toeplitz(column)
         return matrix
 
     @cached_property
@@ -112,7 +112,7 @@ def _find_shapes(epochs: Floats, weights: Floats, between: Floats, layout: Layou
     cells_between *= np.sqrt(_beat_weights(between))[:, None]
     n_cells = cells.shape[1]
     most = min(_MAX_SHAPES, max(n_beats // _BEATS_PER_SHAPE, 1), n_cells)
-    variance, directions = linalg.eigh(
+    variance, directions = scipy.linalg.eigh(
         cells.T @ cells / n_beats, subset_by_index=(n_cells - most, n_cells - 1), check_finite=False
     )
     # The largest variance that white noise would give: the edge of the Marchenko-Pastur law.
@@ -165,12 +165,14 @@ def _fit_scores(
     bands = _normal_bands(shapes, layout)
     # The small multiple covers the rounding of float32 products.
     bands[0] += noise[:, None] + 1e-5 * bands[0]
-    factor = linalg.cholesky_banded(bands.reshape(len(bands), -1), lower=True, check_finite=False)
+    factor = scipy.linalg.cholesky_banded(
+        bands.reshape(len(bands), -1), lower=True, check_finite=False
+    )
     matches = np.tensordot(epochs, shapes, ([1, 2], [1, 2]))
-    halfway = linalg.lapack.dtbtrs(factor, matches.reshape(-1, 1), uplo="L")[0]
+    halfway = scipy.linalg.lapack.dtbtrs(factor, matches.reshape(-1, 1), uplo="L")[0]
     if rng is not None:
         halfway += rng.normal(size=halfway.shape)
-    scores: Floats = linalg.lapack.dtbtrs(factor, halfway, uplo="L", trans="T")[0]
+    scores: Floats = scipy.linalg.lapack.dtbtrs(factor, halfway, uplo="L", trans="T")[0]
     return scores.reshape(n_beats, n_shapes).astype(shapes.dtype)
 
 
@@ -179,7 +181,7 @@ def _normal_bands(shapes: Floats, layout: Layout) -> Floats:
     ``[k, b, j]`` is shape ``j`` of beat ``b`` times the unknown ``k`` places after it."""
     n_shapes, _, length = shapes.shape
     n_beats = layout.starts.size
-    spectra = fft.rfft(shapes, 2 * length).transpose(2, 0, 1)
+    spectra = scipy.fft.rfft(shapes, 2 * length).transpose(2, 0, 1)
     cross = (spectra @ spectra.conj().transpose(0, 2, 1)).reshape(length + 1, -1) / length
     cross[[0, -1]] /= 2
     parts = np.concatenate([cross.real, -cross.imag])

@@ -8,7 +8,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, ndimage
+import scipy
 
 from inbore._arrays import Floats, Ints
 from inbore._core import chain as chain_kernels
@@ -107,10 +107,10 @@ def sharpen(leads: Floats, beats: Floats, half: int, reach: int) -> Floats:
 
 def scrambled(leads: Floats) -> Floats:
     """Noise with the spectra and cross-spectra of `leads`, in which nothing repeats."""
-    n_fft = fft.next_fast_len(leads.shape[1], real=True)
-    spectrum = fft.rfft(leads, n_fft)
+    n_fft = scipy.fft.next_fast_len(leads.shape[1], real=True)
+    spectrum = scipy.fft.rfft(leads, n_fft)
     spectrum *= np.exp(2j * np.pi * np.random.default_rng(0).random(spectrum.shape[1]))
-    noise: Floats = fft.irfft(spectrum, n_fft)[:, : leads.shape[1]]
+    noise: Floats = scipy.fft.irfft(spectrum, n_fft)[:, : leads.shape[1]]
     return noise
 
 
@@ -143,14 +143,14 @@ def _best_seed(leads: Floats, sfreq: float) -> tuple[Floats, float]:
     """Try the strongest moment of several stretches as a template, and keep the one that recurs
     best. Returns its correlation at each sample, and that of a typical match."""
     n_times, half = leads.shape[1], round(_SEED_SECONDS * sfreq / 2)
-    energy = ndimage.uniform_filter1d(np.sum(leads**2, axis=0), half)
+    energy = scipy.ndimage.uniform_filter1d(np.sum(leads**2, axis=0), half)
     span = round(min(_LONGEST * sfreq, n_times))
     n_sure = max(round(_SLOWEST_RATE * n_times / sfreq / 2), 3)
     best, best_typical = energy, -math.inf
     for start in np.linspace(0, n_times - span, _N_SEEDS + 2)[1:-1].astype(int):
         centre = start + np.argmax(energy[start : start + span], keepdims=True)
         fit = _correlation(leads, windows(leads, centre - float(half), 2 * half + 1)[0])
-        is_top = fit == ndimage.maximum_filter1d(fit, round(2 * _SHORTEST * sfreq))
+        is_top = fit == scipy.ndimage.maximum_filter1d(fit, round(2 * _SHORTEST * sfreq))
         typical = float(np.median(np.sort(fit[is_top])[-n_sure:]))
         if typical > best_typical:
             best, best_typical = fit, typical
@@ -167,7 +167,7 @@ def _best_chain(fit: Floats, typical: float, sfreq: float, earlier: Floats | Non
     gains = np.clip((fit[peaks].astype(np.float64) - even) / (2 * (1 - even)), *_GAINS)
     usual, stiffness = np.ones_like(times), 0.0
     if earlier is not None:
-        intervals = ndimage.median_filter(np.diff(earlier), _RHYTHM_BEATS, mode="mirror")
+        intervals = scipy.ndimage.median_filter(np.diff(earlier), _RHYTHM_BEATS, mode="mirror")
         usual, stiffness = np.interp(times, earlier[1:], intervals), _STIFFNESS
     limits = _SHORTEST * sfreq, _LONGEST * sfreq
     most = float(np.interp(typical, _CLARITY, _BREAK))

@@ -3,8 +3,8 @@
 from functools import lru_cache
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import ndimage
 
 from inbore._arrays import Floats
 
@@ -24,7 +24,7 @@ def shrink(shapes: Floats) -> Floats:
     atoms = _atoms(length)
     parts = ((patterns.T @ shapes).reshape(-1, length) @ atoms).view(np.complex64)
     parts = parts.reshape(n_shapes, n_sources, -1, _HOP)
-    power = ndimage.uniform_filter1d(parts.real**2 + parts.imag**2, _POOLED_BINS)
+    power = scipy.ndimage.uniform_filter1d(parts.real**2 + parts.imag**2, _POOLED_BINS)
 
     pooled = power.mean(axis=0)
     excess = np.maximum(pooled - 1 - 2 / (_POOLED_BINS * n_shapes) ** 0.5, 0)

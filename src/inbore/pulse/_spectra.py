@@ -3,8 +3,8 @@
 from collections.abc import Callable
 
 import numpy as np
+import scipy
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft, ndimage
 
 from inbore import _core
 from inbore._arrays import Floats
@@ -27,15 +27,15 @@ def filtered(data: Floats, sfreq: float, gain: Gain) -> Floats:
     """Multiply the spectrum of `data` by ``gain(hz)``: one curve, or one for each row."""
     n_times = data.shape[1]
     pad = round(_PAD_SECONDS * sfreq)
-    n_fft = fft.next_fast_len(n_times + 2 * pad, real=True)
+    n_fft = scipy.fft.next_fast_len(n_times + 2 * pad, real=True)
     padded = np.pad(data, [(0, 0), (pad, n_fft - n_times - pad)], "reflect")
     # The two ends meet in the transform, and must do so without a step.
     fade = np.sin(np.linspace(0, np.pi / 2, pad // 2)) ** 2
     padded[:, : fade.size] *= fade
     padded[:, -fade.size :] *= fade[::-1]
-    spectrum = fft.rfft(padded, workers=_core.thread_count())
-    spectrum *= gain(fft.rfftfreq(n_fft, 1 / sfreq)).astype(data.dtype, copy=False)
-    result: Floats = fft.irfft(spectrum, n_fft, workers=_core.thread_count())
+    spectrum = scipy.fft.rfft(padded, workers=_core.thread_count())
+    spectrum *= gain(scipy.fft.rfftfreq(n_fft, 1 / sfreq)).astype(data.dtype, copy=False)
+    result: Floats = scipy.fft.irfft(spectrum, n_fft, workers=_core.thread_count())
     return result[:, pad : pad + n_times]
 
 
@@ -54,7 +54,7 @@ def amplitude_spectrum(data: Floats, sfreq: float, seconds: float = 1.0) -> Gain
     step = max(length // 2, data.shape[1] // _MAX_WINDOWS, 1)
     taper = np.hanning(length + 2)[1:-1].astype(data.dtype)
     windows = sliding_window_view(data, length, axis=1)[:, ::step] * taper
-    power = np.abs(fft.rfft(windows, overwrite_x=True)) ** 2 / np.sum(taper**2)
+    power = np.abs(scipy.fft.rfft(windows, overwrite_x=True)) ** 2 / np.sum(taper**2)
     weights = burst_weights(power.sum(axis=2), _LOUD)
     mean = (weights[:, None] @ power)[:, 0] / weights.shape[1]
     peak = mean.max(axis=1, keepdims=True)
@@ -74,7 +74,7 @@ def amplitude_spectrum(data: Floats, sfreq: float, seconds: float = 1.0) -> Gain
 def calmed(data: Floats, width: float) -> Floats:
     """`data`, turned down where their power over `width` samples is far above the usual."""
     power = np.einsum("c,ct,ct->t", equalisers(data) ** 2, data, data)
-    return data * np.sqrt(burst_weights(ndimage.uniform_filter1d(power, round(width)), _LOUD))
+    return data * np.sqrt(burst_weights(scipy.ndimage.uniform_filter1d(power, round(width)), _LOUD))
 
 
 def equalisers(data: Floats) -> Floats:

@@ -3,8 +3,8 @@
 from functools import partial
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy import ndimage
 
 from inbore._arrays import Floats, as_count
 from inbore.pulse._beatwise import estimate_beatwise
@@ -58,7 +58,7 @@ def _moving_mean(epochs: Floats, seen: Floats, *, window: int | None) -> Floats:
     # Near an end the window stops sliding, and so keeps its size.
     centres = np.clip(np.arange(n_beats), size // 2, n_beats - size + size // 2)
     sums, counts = (
-        ndimage.uniform_filter1d(x, size, axis=0)[centres] for x in (epochs, seen[:, None])
+        scipy.ndimage.uniform_filter1d(x, size, axis=0)[centres] for x in (epochs, seen[:, None])
     )
     means: Floats = sums / np.maximum(counts, 1 / size)
     return means

@@ -8,8 +8,8 @@ is known only once the artefact is gone, so the two are estimated in turn.
 from itertools import pairwise
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy import linalg
 
 from inbore._arrays import Floats
 from inbore.pulse._factors import Layout, fit_beats, without_mean
@@ -175,7 +175,7 @@ def _whitening(noise: Floats, signal: Floats) -> tuple[Floats, Floats]:
     """Matrices to and from the directions that make `noise` white, by rising `signal`."""
     floor = _NULL * np.trace(noise + _NULL * signal) / len(noise)
     noise = noise + (floor or 1.0) * np.eye(len(noise))
-    strength, directions = linalg.eigh(signal, noise)
+    strength, directions = scipy.linalg.eigh(signal, noise)
     # Directions that hold only the floor would fill with rounding error.
     directions = directions[:, strength >= min(_EMPTY, strength[-1])]
     return directions.T.astype(np.float32), (noise @ directions).astype(np.float32)

@@ -3,8 +3,8 @@
 from functools import partial
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy import linalg
 
 from inbore._arrays import Floats, as_count
 from inbore._errors import InboreError
@@ -79,6 +79,8 @@ def _principal_components(changes: Floats, count: int) -> Floats:
     for target, matrix in zip(components, changes, strict=True):
         if count and matrix.any():
             wanted = (length - count, length - 1)
-            vectors = linalg.eigh(matrix.T @ matrix, subset_by_index=wanted, check_finite=False)[1]
+            vectors = scipy.linalg.eigh(
+                matrix.T @ matrix, subset_by_index=wanted, check_finite=False
+            )[1]
             target[:] = vectors.T * np.abs(matrix).max()
     return components

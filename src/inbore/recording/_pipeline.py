@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 from inbore import _core
 from inbore._arrays import Ints
 from inbore._errors import collect_warnings, warn
-from inbore._signal import Signal
+from inbore._signal import Signal, keep_block_memory
 from inbore.recording import _bridge as bridge
 from inbore.recording._downsample import downsample, rate_ratio
 from inbore.recording._faults import Faults, find_faults
@@ -108,6 +108,7 @@ def fit(recording: Recording, options: Options, progress: Report | None = None) 
     For markers or channel kinds that the file lacks, pass ``dataclasses.replace(recording, ...)``.
     """
     recording = replace(recording, signal=Watched(recording.signal, progress))
+    keep_block_memory()
     with collect_warnings() as warnings, shared_threads():
         ratio = rate_ratio(recording.sfreq, options.sfreq)
         found = survey(recording, options)

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-import scipy.fft
+import scipy
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
-from scipy.ndimage import uniform_filter1d
 
 from inbore._arrays import (
     Floats,
@@ -150,7 +149,7 @@ def tapered_spectra(x: Floats, starts: Ints, length: int) -> tuple[np.ndarray, i
 def _without_drift(data: Floats, period: float) -> Floats:
     """Subtract the running mean over one period, to which the artefact adds only a constant."""
     centred = data - data[..., :1]  # leaves a flat channel exactly zero
-    centred -= uniform_filter1d(centred, round(period))
+    centred -= scipy.ndimage.uniform_filter1d(centred, round(period))
     return np.asarray(centred)
 
 

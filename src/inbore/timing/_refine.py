@@ -1,7 +1,6 @@
 """Onsets to a small fraction of a sample."""
 
 import numpy as np
-from scipy import fft
 
 from inbore._arrays import Floats, Ints
 from inbore._signal import Signal
@@ -101,12 +100,14 @@ def _smooth(onsets: Floats, error: float) -> Floats:
     sizes = trends.T @ rest
     rest -= trends @ sizes
     sizes[2:] *= abs(sizes[2:]) > _SIGNIFICANT * error
-    wiggles = fft.dct(rest, norm="ortho")
+    # Mirrored, so that the two ends meet without a step.
+    wiggles = np.fft.rfft(np.append(rest, rest[::-1]), norm="ortho")
     wiggles *= abs(wiggles) > _SIGNIFICANT * error
+    rest = np.fft.irfft(wiggles, norm="ortho")[: rest.size]
     wander = trends[:, 2:] @ sizes[2:]
     # A match times the middle of a volume, and a wandering clock stretches its first half.
     stretch = np.gradient(wander, edge_order=2) / 2
-    return np.asarray(line + trends @ sizes - stretch + fft.idct(wiggles, norm="ortho"))
+    return np.asarray(line + trends @ sizes - stretch + rest)
 
 
 def _alias_bias(onsets: Floats, lateness: Floats, trends: Floats) -> Floats:

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy import fft
 
 from inbore._arrays import Floats
+from inbore._fft import fast_length
 from inbore.timing._epochs import faded
 
 SHORTEST_TR = 0.25
@@ -109,9 +109,9 @@ class Repeats:
 
 def _slide(x: Floats, kernel: Floats) -> Floats:
     """`numpy.correlate`, by FFT."""
-    n = fft.next_fast_len(x.size, real=True)
-    product = fft.rfft(x, n) * fft.rfft(kernel, n).conj()
-    return np.asarray(fft.irfft(product, n)[: x.size - kernel.size + 1])
+    n = fast_length(x.size)
+    product = np.fft.rfft(x, n) * np.fft.rfft(kernel, n).conj()
+    return np.asarray(np.fft.irfft(product, n)[: x.size - kernel.size + 1])
 
 
 def _peaks(correlation: Floats) -> tuple[Floats, Floats]:

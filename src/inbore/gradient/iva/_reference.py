@@ -3,8 +3,8 @@
 from typing import TypeAlias
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import fft
 
 from inbore._arrays import Floats
 
@@ -40,12 +40,13 @@ def gains_near_one(weights: Floats, epochs: Floats) -> Floats:
     Each frequency counts by how quiet the rest of the signal is there. A plain regression would
     take a heartbeat or a blink for a change of gain, and so put artefact back.
     """
-    n_fft = fft.next_fast_len(epochs.shape[2], real=True)
+    n_fft = scipy.fft.next_fast_len(epochs.shape[2], real=True)
     source = weights[:, None] @ epochs
     # An epoch's ends belong to its neighbours, and cut edges would leak into the quiet frequencies.
     taper = np.hanning(epochs.shape[2]).astype(np.float32)
     artefact, rest = (
-        fft.rfft(x.astype(np.float32) * taper, n_fft)[:, :, 1:] for x in (source, epochs - source)
+        scipy.fft.rfft(x.astype(np.float32) * taper, n_fft)[:, :, 1:]
+        for x in (source, epochs - source)
     )
     excess, precision = _regress(rest, artefact, noise=rest)
     # A true change of gain made the artefact's own frequencies look noisy at first.

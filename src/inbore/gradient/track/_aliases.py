@@ -5,9 +5,9 @@ of that volume's onset. So what the template leaves is regressed on polynomials 
 """
 
 import numpy as np
-from scipy import fft
 
 from inbore._arrays import Floats
+from inbore._fft import fast_length
 from inbore._signal import Signal, read_padded
 from inbore.gradient._layout import Layout
 from inbore.gradient.track._harmonics import Spectra, synthesise
@@ -69,10 +69,10 @@ def fit_aliases(signal: Signal, template: Template, layout: Layout) -> Aliases:
         taper,
         length,
     )
-    n_terms, n_fft = mixture.shape[1], fft.next_fast_len(sums.shape[2], real=True)
-    spectra = fft.rfft(sums, n_fft)
+    n_terms, n_fft = mixture.shape[1], fast_length(sums.shape[2])
+    spectra = np.fft.rfft(sums, n_fft)
     kept = _shrink(spectra[:n_terms], spectra[n_terms:], fractions[used], mixture[used])
-    terms = fft.irfft(kept, n_fft)[..., taper : taper + length + 2]
+    terms = np.fft.irfft(kept, n_fft)[..., taper : taper + length + 2]
     return Aliases(terms.astype(signal.dtype), mixture.astype(signal.dtype), origins - 2)
 
 

@@ -5,8 +5,11 @@ where it stands out from its noise, so a nod stays sharp, breathing is followed,
 costs no brain signal.
 """
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 
+from inbore import _core
 from inbore._arrays import Floats
 from inbore.gradient.track._weights import Measured
 
@@ -16,17 +19,21 @@ _LOCAL_THRESHOLD = 2.5
 _CLIP = 6.0
 # How much more a shape may change than its share of the templates suggests.
 _LATITUDE = 30.0
-_CHANNELS_AT_ONCE = 32
+_CHANNELS_AT_ONCE = 8
 
 
 def denoise(measured: Measured, strength: Floats) -> Floats:
     """Overwrite and return the measured weights."""
     weights, share = measured.weights, (strength / strength.sum()).astype(np.float32)
     n_groups = -(-weights.shape[1] // _CHANNELS_AT_ONCE)
-    for group in range(n_groups):
+
+    def denoise_group(group: int) -> None:
         channels = slice(group, None, n_groups)
         precision = measured.calm[:, channels, None] * measured.information[:, None]
-        weights[:, channels] = _level(weights[:, channels], precision, share, None)
+        weights[:, channels] = _level(weights[:, channels].copy(), precision, share, None)
+
+    with ThreadPoolExecutor(_core.thread_count()) as pool:
+        list(pool.map(denoise_group, range(n_groups)))
     return weights
 
 

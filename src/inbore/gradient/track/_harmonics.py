@@ -4,10 +4,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft
 
-from inbore import _core
 from inbore._arrays import Floats
+from inbore._fft import fast_length
 
 Spectra: TypeAlias = NDArray[np.complexfloating[Any, Any]]
 
@@ -43,11 +42,11 @@ def _rise(t: Floats) -> Floats:
 
 def _chirp_z(x: Spectra | Floats, n_out: int, step: float) -> Spectra:
     """``out[:, k] = x @ exp(2j * pi * step * k * arange(n_in))``, as one convolution."""
-    n_in, workers = x.shape[1], _core.thread_count()
-    n_fft = fft.next_fast_len(n_in + n_out - 1)
+    n_in = x.shape[1]
+    n_fft = fast_length(n_in + n_out - 1)
     chirp = np.exp(1j * np.pi * step * np.arange(max(n_in, n_out)) ** 2)
-    kernel = fft.fft(np.concatenate([chirp[n_in - 1 : 0 : -1], chirp[:n_out]]).conj(), n_fft)
-    spectra = fft.fft(x * chirp[:n_in], n_fft, workers=workers)
+    kernel = np.fft.fft(np.concatenate([chirp[n_in - 1 : 0 : -1], chirp[:n_out]]).conj(), n_fft)
+    spectra = np.fft.fft(x * chirp[:n_in], n_fft)
     spectra *= kernel
-    sums = fft.ifft(spectra, overwrite_x=True, workers=workers)[:, n_in - 1 : n_in - 1 + n_out]
+    sums = np.fft.ifft(spectra, out=spectra)[:, n_in - 1 : n_in - 1 + n_out]
     return np.asarray(sums * chirp[:n_out])

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
 
 from inbore._arrays import Floats
 from inbore._signal import Signal
@@ -15,7 +14,7 @@ from inbore.timing._spacing import MIN_VOLUMES
 from inbore.timing.volumes import Run
 
 OVERLAP = 12
-_N_GROUPS = 8
+_N_GROUPS, _MAX_PACK = 8, 3
 _ROUNDING = 1e-7
 _RING_SECONDS = 0.06
 _MIN_SLICES = 4
@@ -95,7 +94,9 @@ def _mean_and_noise(signal: Signal, layout: Layout, onsets: Floats) -> tuple[Flo
     """
     n_groups, margin = min(_N_GROUPS, onsets.size), layout.margin
     # At random, or a rhythm near a harmonic would be the same in every group.
-    groups = np.random.default_rng(0).permutation(onsets.size) % n_groups
+    # Neighbours go together, as far as there are plenty, because they are read at once.
+    packs = np.arange(onsets.size) // np.clip(onsets.size // (8 * n_groups), 1, _MAX_PACK)
+    groups = np.random.default_rng(0).permutation(packs[-1] + 1)[packs] % n_groups
     n_channels, n_fft = signal.shape[0], round(layout.period) + 1
     ramp = np.arange(layout.length) - (layout.length - 1) / 2
     levels = np.empty((n_channels, onsets.size))
@@ -124,7 +125,7 @@ def _spectrum(rows: Floats) -> Floats:
     """
     steps = np.diff(rows)
     scale = abs(steps).max(axis=1, keepdims=True) + 1e-100
-    spectra = fft.rfft((steps / scale).astype(np.float32))
+    spectra = np.fft.rfft((steps / scale).astype(np.float32))
     n = steps.shape[1]
     gain = 2 * n * np.sin(np.pi * np.maximum(np.arange(spectra.shape[1]), 1) / n)
     power = (spectra.real**2 + spectra.imag**2) * (scale / gain) ** 2

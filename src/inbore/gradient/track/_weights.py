@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from inbore._arrays import Floats
+from inbore._core import track as kernels
 from inbore._signal import BLOCK_SIZE, Signal
 from inbore.gradient.track._waves import Waves
 from inbore.gradient.track._whitener import Whitener
-from inbore.timing._epochs import correlate
 
 _RIDGE = 1e-6
 # A burst may fill only the tenth of the spectrum that the shapes live in.
@@ -32,7 +32,7 @@ def measure(
     signal: Signal, template: Waves, shapes: Waves, whitener: Whitener, size: int
 ) -> Measured:
     """Fit the shapes to what the template leaves, whitened, in segments of `size` samples."""
-    taps, scale = whitener.taps, whitener.scale
+    taps, scale = whitener.taps.astype(signal.dtype), whitener.scale
     first, last = template.layout.span
     n_segments = (last - first - taps.size + 1) // size
     n_channels, n_shapes = signal.shape[0], len(shapes.epochs)
@@ -45,21 +45,16 @@ def measure(
         start, stop = first + j * size, first + at.stop * size + taps.size - 1
         left = np.empty((n_channels, stop - start), signal.dtype)
         template.subtract(signal.read(start, stop), start, left)
-        y, x = (
-            _segments(correlate(rows, taps), size) for rows in (left, shapes.render(start, stop))
-        )
-        gram = (x @ x.mT).astype(np.float64)
+        sums = np.empty((at.stop - j, (n_shapes + n_channels) * n_shapes))
+        energies = np.empty((at.stop - j, n_channels))
+        kernels.project(left, shapes.render(start, stop), taps, size, sums, energies)
+        gram, products = np.split(sums.reshape(at.stop - j, -1, n_shapes), [n_shapes], axis=1)
         inverse = np.linalg.inv(gram + _RIDGE * size * np.eye(n_shapes))
-        products = (y @ x.mT).astype(np.float64)
         fitted = products @ inverse
         weights[at] = fitted * scale[:, None]
         information[at] = 1 / np.diagonal(inverse, axis1=1, axis2=2)
-        unexplained[at] = (np.vecdot(y, y) - np.vecdot(fitted, products)) * scale**2
+        unexplained[at] = (energies - np.vecdot(fitted, products)) * scale**2
     usual = np.median(unexplained, axis=0).clip(1e-10)
     excess = (unexplained / usual - 1 - 3 * np.sqrt(2 / size)).clip(0)
     calm = 1 / (1 + _BURST_CONCENTRATION * excess)
     return Measured(weights, information, calm, first + (taps.size - 1) + size // 2)
-
-
-def _segments(rows: Floats, size: int) -> Floats:
-    return rows.reshape(len(rows), -1, size).transpose(1, 0, 2)

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from scipy import fft
+import scipy
 
 from inbore._arrays import Floats, Ints
 from inbore._decimate import Decimated
@@ -137,7 +137,7 @@ def _joined(signal: Signal, spans: Spans) -> Floats:
     """Put the spans end to end, and pad them to a length that is quick to transform."""
     pieces = (signal.read(start, stop) for start, stop in spans)
     joined = np.hstack([piece - piece.mean(axis=1, keepdims=True) for piece in pieces])
-    spare = fft.next_fast_len(joined.shape[1], real=True) - joined.shape[1]
+    spare = scipy.fft.next_fast_len(joined.shape[1], real=True) - joined.shape[1]
     return np.pad(joined, [(0, 0), (0, spare)], "edge")
 
 
@@ -161,11 +161,11 @@ def _band_powers(slow: Signal, edges: Ints, sfreq: float) -> Floats:
     Several volumes are filtered together, since one is too short to keep the mains out.
     """
     margin = round(_RINGING * sfreq)
-    length = fft.next_fast_len(int(edges[-1] - edges[0]) + 2 * margin, real=True)
+    length = scipy.fft.next_fast_len(int(edges[-1] - edges[0]) + 2 * margin, real=True)
     start = max(min(int(edges[0]) - margin, slow.shape[1] - length), 0)
-    cosines = fft.dct(slow.read(start, min(start + length, slow.shape[1])))
+    cosines = scipy.fft.dct(slow.read(start, min(start + length, slow.shape[1])))
     cosines *= _in_volume_band(np.linspace(0, sfreq / 2, cosines.shape[1], endpoint=False))
-    squares = np.square(fft.idct(cosines, overwrite_x=True))
+    squares = np.square(scipy.fft.idct(cosines, overwrite_x=True))
     sums = np.column_stack([squares[:, a:b].sum(axis=1) for a, b in pairwise(edges - start)])
     return np.asarray(sums / np.diff(edges).clip(1), np.float32)
 

@@ -4,20 +4,17 @@ The NumPy adaptive filter steps through the samples in Python, all channels at o
 hundredth of the samples, so multiply its time by 100.
 """
 
-import os
-
 import numpy as np
 
 from inbore import evaluate, gradient, timing
 
-SMALL = os.environ.get("INBORE_BENCH_SMALL") == "1"
+from .common import SMALL, Slow
+
 N_CHANNELS, N_VOLUMES = (3, 8) if SMALL else (16, 100)
 SFREQ, N_TAPS, N_COMPONENTS = 5000, 8, 4
 
 
-class _Scan:
-    timeout = 300
-
+class _Scan(Slow):
     def setup(self, *_):
         self.scan = evaluate.simulate(
             n_channels=N_CHANNELS, n_volumes=N_VOLUMES, clock_ppm=11, nods=2, dtype=np.float32

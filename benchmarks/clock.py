@@ -4,8 +4,6 @@ Targets: the objective 15 times as fast as NumPy's, the spline 20 times as fast 
 `map_coordinates`, and the Fourier resampler faster than `scipy.signal.resample`.
 """
 
-import os
-
 import numpy as np
 import scipy.ndimage
 import scipy.signal
@@ -13,7 +11,8 @@ import scipy.signal
 from inbore import evaluate
 from inbore.timing import lasv, resample, resync
 
-SMALL = os.environ.get("INBORE_BENCH_SMALL") == "1"
+from .common import SMALL, Slow
+
 SHAPE = (2, 50_000) if SMALL else (16, 3_000_000)
 PERIOD = 10_000
 H = 1 + 11.3e-6
@@ -23,9 +22,7 @@ def noise():
     return np.random.default_rng(0).random(SHAPE)
 
 
-class Objective:
-    timeout = 300
-
+class Objective(Slow):
     def setup(self):
         self.data = noise()
 
@@ -40,9 +37,7 @@ class Objective:
             np.interp(positions, samples, x).reshape(-1, PERIOD).var(axis=0, ddof=1).mean()
 
 
-class Spline:
-    timeout = 300
-
+class Spline(Slow):
     def setup(self):
         self.data = noise()
 
@@ -56,9 +51,7 @@ class Spline:
             scipy.ndimage.map_coordinates(x, positions, output=row, order=3)
 
 
-class Fourier:
-    timeout = 600
-
+class Fourier(Slow):
     def setup(self):
         self.data = noise()
 
@@ -73,9 +66,7 @@ class Fourier:
         scipy.signal.resample(self.data, SHAPE[1], axis=1)
 
 
-class Estimate:
-    timeout = 300
-
+class Estimate(Slow):
     def setup(self):
         self.data = evaluate.simulate(
             n_channels=SHAPE[0], n_volumes=SHAPE[1] // PERIOD, clock_ppm=11.3, rest=0

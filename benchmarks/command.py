@@ -6,10 +6,7 @@ and 8 times by default. The default stays under 1.5 GB of resident memory on 256
 10 minutes and on 64 × 60, and ten times the length takes at most twelve times as long.
 """
 
-import os
 import shutil
-import subprocess
-import sys
 import tempfile
 import time
 from pathlib import Path
@@ -17,8 +14,10 @@ from pathlib import Path
 import numpy as np
 
 import inbore
+from inbore import _core
 
-SMALL = os.environ.get("INBORE_BENCH_SMALL") == "1"
+from .common import SMALL, Slow, mne_preprocessing, python
+
 SFREQ, TR = (1000, 0.5) if SMALL else (5000, 2.0)
 VOLUMES_A_MINUTE = 6 if SMALL else 30
 N_SOURCES = 8
@@ -76,18 +75,8 @@ def write_texts(path, names, markers):
     )
 
 
-def python(*arguments):
-    subprocess.run([sys.executable, *arguments], check=True, capture_output=True)
-
-
-class _OnFiles:
+class _OnFiles(Slow):
     """Each measurement is one run into an empty folder."""
-
-    timeout = 1200
-    number = 1
-    repeat = (1, 3, 30.0)
-    rounds = 1
-    warmup_time = 0
 
     def setup(self, *_):
         self.folder = Path(tempfile.mkdtemp(dir=Path.cwd()))
@@ -95,8 +84,9 @@ class _OnFiles:
     def teardown(self, *_):
         shutil.rmtree(self.folder)
 
-    def clean(self, source, *options):
-        python("-m", "inbore", "clean", source, "-o", self.folder / Path(source).name, *options)
+    def clean(self, source, *options, **environment):
+        target = self.folder / Path(source).name
+        python("-m", "inbore", "clean", source, "-o", target, *options, **environment)
 
 
 class Clean(_OnFiles):
@@ -133,13 +123,21 @@ class Clean(_OnFiles):
     def time_mne(self, source):
         python("-c", WITH_MNE, source, self.folder / "clean_raw.fif")
 
-    def _need_mne(*_):
-        import mne
+    time_mne.setup = lambda *_: mne_preprocessing("remove_fmri_gradient_artifact")
 
-        if not hasattr(mne.preprocessing, "remove_fmri_gradient_artifact"):
-            raise NotImplementedError("this MNE has no gradient removal")
 
-    time_mne.setup = _need_mne
+class Settings(_OnFiles):
+    """The default pipeline on one minute, with each setting of the compiled path."""
+
+    param_names = ["n_channels", "isa", "n_threads"]
+    params = [[64], ["baseline"], [1]] if SMALL else [[64, 256], _core.supported_isas(), [1, 2]]
+    repeat = 1
+
+    def setup_cache(self):
+        return {n_channels: write_input(n_channels, 1) for n_channels in self.params[0]}
+
+    def time_default(self, sources, n_channels, isa, n_threads):
+        self.clean(sources[n_channels], INBORE_ISA=isa, INBORE_NUM_THREADS=str(n_threads))
 
 
 class AnyLength(_OnFiles):

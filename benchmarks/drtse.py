@@ -1,12 +1,10 @@
 """The methods that use reference channels. `drtse.fit` may take twice one ``X @ X.T``."""
 
-import os
-
 import numpy as np
 
 from inbore.pulse import drtse, loops
 
-SMALL = os.environ.get("INBORE_BENCH_SMALL") == "1"
+from .common import SMALL, Slow
 
 
 def mixture(n_channels, n_times, dtype):
@@ -18,11 +16,12 @@ def mixture(n_channels, n_times, dtype):
     return x
 
 
-class Fit:
+class Fit(Slow):
     """256 channels, 4 minutes, 250 Hz."""
 
     params = ["float64", "float32"]
     param_names = ["dtype"]
+    repeat = (3, 9, 3.0)
 
     def setup(self, dtype):
         self.bcg = mixture(*((48, 2000) if SMALL else (256, 60_000)), dtype)
@@ -40,7 +39,7 @@ class Fit:
         drtse.choose_budget(self.bcg)
 
 
-class Apply:
+class Apply(Slow):
     """256 channels, 4 minutes, 250 Hz."""
 
     def setup(self):
@@ -54,7 +53,7 @@ class Apply:
         self.model.reconstruct(self.data, self.data[:16])
 
 
-class Loops:
+class Loops(Slow):
     """64 channels and 6 loops, 1 minute, 5 kHz."""
 
     def setup(self):

@@ -7,6 +7,8 @@ import pywt
 
 from inbore import erp
 
+from .common import Slow
+
 SFREQ, TMIN = 500, -0.2
 SHAPE = (20, 2, 500) if os.environ.get("INBORE_BENCH_SMALL") == "1" else (500, 64, 500)
 
@@ -19,12 +21,11 @@ def shrink_by_least_risk(detail):
     return pywt.threshold(detail, noise * np.sqrt(f[np.argmin(risk)]), "soft")
 
 
-class Denoise:
+class Denoise(Slow):
     """500 trials × 64 channels × 500 samples."""
 
     params = ["float32", "float64"]
     param_names = ["dtype"]
-    timeout = 300
 
     def setup(self, dtype):
         self.trials = np.random.default_rng(0).standard_normal(SHAPE, dtype=dtype)

@@ -2,7 +2,6 @@
 
 import importlib
 import importlib.util
-import os
 import sys
 import time
 import warnings
@@ -17,10 +16,11 @@ from inbore.evaluate import simulate
 from inbore.gradient.iva import decompose
 from inbore.gradient.iva._laplace import SMOOTHING
 
+from .common import SMALL, Slow, mne_preprocessing
+
 sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
 reference = importlib.import_module("iva_reference")
 
-SMALL = os.environ.get("INBORE_BENCH_SMALL") == "1"
 PEER = "independent_vector_analysis"
 HAS_PEER = importlib.util.find_spec(PEER) is not None
 
@@ -47,7 +47,7 @@ def seconds(function, *args, **options):
     return time.perf_counter() - started, result
 
 
-class Gaussian:
+class Gaussian(Slow):
     """IVA-G on the paper's block, to convergence."""
 
     def setup(self):
@@ -145,15 +145,14 @@ def recording(n_channels, n_volumes):
     return sim.data, sim.sfreq, sim.markers
 
 
-class WholeRecording:
+class WholeRecording(Slow):
     """The paper's recording: 30 channels for 9 minutes at 5 kHz."""
 
     params, param_names = ["inbore", "mne"], ["by"]
-    number, repeat, warmup_time, timeout = 1, 2, 0, 600
 
     def setup(self, by):
-        if by == "mne" and not hasattr(mne.preprocessing, "remove_fmri_gradient_artifact"):
-            raise NotImplementedError
+        if by == "mne":
+            mne_preprocessing("remove_fmri_gradient_artifact")
         self.data, self.sfreq, self.markers = recording(30, 270)
         info = mne.create_info(len(self.data), self.sfreq, "eeg")
         self.raw = mne.io.RawArray(self.data, info, verbose="error")
@@ -165,11 +164,10 @@ class WholeRecording:
             gradient.remove(self.data, self.sfreq, self.markers, method="iva")
 
 
-class LargeCaps:
+class LargeCaps(Slow):
     """One block of 20 volumes."""
 
     params, param_names = [32, 64, 256], ["n_channels"]
-    number, repeat, warmup_time, timeout = 1, 2, 0, 600
 
     def setup(self, n_channels):
         self.recording = recording(n_channels, 22)

@@ -1,15 +1,11 @@
 """The simulator, on which the tests and other benchmarks wait."""
 
-import os
-
 from inbore import evaluate
 
-SMALL = os.environ.get("INBORE_BENCH_SMALL") == "1"
+from .common import SMALL, Slow
 
 
-class Simulate:
-    timeout = 300
-
+class Simulate(Slow):
     def time_for_a_test(self):
         evaluate.simulate(n_channels=3, sfreq=1000, tr=0.5)
 

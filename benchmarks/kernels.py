@@ -1,0 +1,165 @@
+"""Every kernel on 64 and 256 channels, in both precisions, on each instruction set, with one
+thread and two. The data always have the same number of samples, which `N_SAMPLES` gives."""
+
+import os
+import tempfile
+
+import numpy as np
+
+from inbore import _core, erp, gradient
+from inbore._decimate import SlowArtefact, decimate
+from inbore._signal import ArraySignal
+from inbore.timing import lasv, resample
+
+from .common import SMALL
+
+N_SAMPLES = 1 << (19 if SMALL else 23)
+PERIOD, H = 2000, 1 + 11.3e-6
+N_SHAPES, N_TAPS, SEGMENT, FACTOR = 16, 27, 625, 40
+N_EPOCHS = 16
+
+
+def copy(data, out):
+    return lambda: np.copyto(out, data)
+
+
+def matrix_product(data, out):
+    mixing = np.eye(len(data), dtype=data.dtype)
+    return lambda: np.matmul(mixing, data, out=out)
+
+
+def finite_check(data, out):
+    return lambda: _core.finite.first_non_finite_row(data)
+
+
+def average_subtraction(data, out):
+    onsets = np.arange(20, data.shape[1] - 20, PERIOD * H)
+    return lambda: gradient.aas.subtract(data, onsets, out=out)
+
+
+def template_shift(data, out):
+    return lambda: _core.epochs.subtract(data[:, :-20], data, 8.5, out[:, :-20])
+
+
+def track_measure(data, out):
+    n_segments = (data.shape[1] - N_TAPS) // SEGMENT
+    products = np.empty((n_segments, (len(data) + N_SHAPES) * N_SHAPES))
+    energies, taps = np.empty((n_segments, len(data))), np.ones(N_TAPS, data.dtype)
+    return lambda: _core.track.project(data, data[:N_SHAPES], taps, SEGMENT, products, energies)
+
+
+def track_subtract(data, out):
+    weights = np.full((data.shape[1] // SEGMENT, len(data) * N_SHAPES), 1e-3, np.float32)
+    return lambda: _core.track.subtract(data[:N_SHAPES], weights, 0, SEGMENT, out)
+
+
+def lasv_objective(data, out):
+    return lambda: lasv.objective(data, H, PERIOD)
+
+
+def spline_resampling(data, out):
+    return lambda: resample.spline(data, H)
+
+
+def fourier_resampling(data, out):
+    return lambda: resample.fourier(data, H)
+
+
+def adaptive_filter(data, out):
+    return lambda: gradient.anc.subtract(data, 5000, out)
+
+
+def iva_iteration(data, out):
+    demixing = np.tile(np.eye(N_EPOCHS), (len(data), 1))
+    epochs = data.reshape(len(demixing), -1)
+    weights = np.empty((N_EPOCHS, epochs.shape[1]), data.dtype)
+
+    def iterate():
+        _core.iva.fill_weights(epochs, demixing, 1e-6, weights)
+        _core.iva.update(epochs, weights, demixing)
+
+    return iterate
+
+
+def pulse_decimation(data, out):
+    return lambda: decimate(ArraySignal(data), FACTOR)
+
+
+def pulse_subtract(data, out):
+    model = SlowArtefact(decimate(ArraySignal(data), FACTOR), FACTOR, np.arange(len(data)))
+    return lambda: model.apply(ArraySignal(data), 0, out)
+
+
+def wavelet_shrinkage(data, out):
+    return lambda: erp.wavelet.denoise(data.reshape(len(data), -1, 512), 500)
+
+
+def file_reading(data, out):
+    file = tempfile.TemporaryFile()  # noqa: SIM115 (it must outlive this function)
+    file.write(data.astype("<i2").tobytes())
+    file.flush()
+    gains, rows = _gains(data), np.arange(len(data), dtype=np.int64)
+    return lambda: _core.frames.read_int16(file.fileno(), 0, gains, rows, out)
+
+
+def file_writing(data, out):
+    nowhere, gains = os.open(os.devnull, os.O_WRONLY), _gains(data)
+    return lambda: _core.frames.write_float32(nowhere, data, gains)
+
+
+def _gains(data):
+    if data.dtype != np.float32:
+        raise NotImplementedError("files are read and written as float32")
+    return np.ones(len(data), np.float32)
+
+
+KERNELS = {
+    prepare.__name__: prepare
+    for prepare in [
+        copy,
+        matrix_product,
+        finite_check,
+        average_subtraction,
+        template_shift,
+        track_measure,
+        track_subtract,
+        lasv_objective,
+        spline_resampling,
+        fourier_resampling,
+        adaptive_filter,
+        iva_iteration,
+        pulse_decimation,
+        pulse_subtract,
+        wavelet_shrinkage,
+        file_reading,
+        file_writing,
+    ]
+}
+ISAS = _core.supported_isas()
+
+
+class Kernel:
+    param_names = ["kernel", "n_channels", "dtype", "isa", "n_threads"]
+    params = (
+        [list(KERNELS), [64], ["float32"], ISAS[-1:], [2]]
+        if SMALL
+        else [list(KERNELS), [64, 256], ["float32", "float64"], ISAS, [1, 2]]
+    )
+    number, repeat, rounds, warmup_time = 1, (2, 5, 0.15), 1, 0
+
+    def setup_cache(self):
+        noise = np.random.default_rng(0).standard_normal(N_SAMPLES)
+        for dtype in ("float32", "float64"):
+            np.save(f"{dtype}.npy", noise.astype(dtype))
+
+    def setup(self, kernel, n_channels, dtype, isa, n_threads):
+        # asv calls this before every repeat, and making the data takes longer than the kernel.
+        if hasattr(self, "work"):
+            return
+        _core.select_isa(isa)
+        _core.set_thread_count(n_threads)
+        data = np.load(f"{dtype}.npy").reshape(n_channels, -1)
+        self.work = KERNELS[kernel](data, data.copy())
+
+    def time_kernel(self, *_):
+        self.work()

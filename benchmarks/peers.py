@@ -1,0 +1,104 @@
+"""Error against time for each tool, from file to file, on one simulated recording.
+
+Every peer is told the volume marker's name, and runs in a process of its own. FACETpy needs other
+versions of NumPy and MNE, so it runs in ``.venv-facetpy``, or wherever ``FACETPY_PYTHON`` says.
+"""
+
+import importlib.util
+import os
+import sys
+import time
+from pathlib import Path
+
+import mne
+import numpy as np
+
+from inbore import evaluate
+from inbore.recording._simulated import as_recording
+from inbore.recording._write import write_recording
+
+from .command import WITH_MNE
+from .common import SMALL, mne_preprocessing, python
+
+FACETPY = os.environ.get("FACETPY_PYTHON", Path(__file__).parents[1] / ".venv-facetpy/bin/python")
+SIZE = {"n_channels": 2, "n_volumes": 12} if SMALL else {"n_channels": 16, "n_volumes": 90}
+N_OUTER = 4  # volumes at each end, which MNE leaves as they are
+
+WITH_EEGFMRI_DENOISING = """
+import sys, mne
+from eegfmri_denoising.denoising import remove_gradients
+raw = mne.io.read_raw_brainvision(sys.argv[1], preload=True)
+remove_gradients(raw, event_name="Response/R128", window_length=21).save(sys.argv[2])
+"""
+WITH_FACETPY = """
+import sys, facet
+steps = [
+    facet.Loader(sys.argv[1]), facet.TriggerDetector("R128"), facet.UpSample(10),
+    facet.SliceAligner(), facet.SubsampleAligner(), facet.AASCorrection(30), facet.DownSample(10),
+]
+facet.Pipeline(steps).run(show_progress=False).context.get_raw().save(sys.argv[2])
+"""
+OURS = {f"inbore {method}": method for method in ("track", "aas", "pca", "anc", "iva")}
+TOOLS = [*OURS, "MNE", "eegfmri-denoising", "FACETpy"]
+
+
+def clean_with(tool, source):
+    """Run `tool` and return its output's path; NotImplementedError if it is not installed."""
+    name = tool.replace(" ", "-")
+    if tool in OURS:
+        options = "--gradient", OURS[tool], "--pulse", "none"
+        python("-m", "inbore", "clean", source, "-o", f"{name}.vhdr", *options)
+        return f"{name}.vhdr"
+    script, executable = WITH_MNE, sys.executable
+    if tool == "MNE":
+        mne_preprocessing("remove_fmri_gradient_artifact")
+    elif tool == "FACETpy" and Path(FACETPY).exists():
+        script, executable = WITH_FACETPY, FACETPY
+    elif tool == "eegfmri-denoising" and importlib.util.find_spec("eegfmri_denoising"):
+        script = WITH_EEGFMRI_DENOISING
+    else:
+        raise NotImplementedError
+    python("-c", script, source, f"{name}_raw.fif", executable=executable)
+    return f"{name}_raw.fif"
+
+
+class Gradient:
+    params, param_names = [TOOLS], ["tool"]
+    timeout = 1800
+
+    def setup_cache(self):
+        truth = evaluate.scenario("moving", **SIZE)
+        write_recording(as_recording(truth), "moving.vhdr")
+        edges = np.append(truth.onsets, 2 * truth.onsets[-1] - truth.onsets[-2]).astype(int)
+        spans = slice(edges[0], edges[-1]), slice(edges[N_OUTER], edges[-1 - N_OUTER])
+        results = {}
+        for tool in TOOLS:
+            started = time.perf_counter()
+            try:
+                output = clean_with(tool, "moving.vhdr")
+            except NotImplementedError:
+                continue
+            seconds = time.perf_counter() - started
+            cleaned = 1e6 * mne.io.read_raw(output, verbose="error").get_data()
+            errors = [
+                evaluate.metrics.error(truth.brain[:, at], cleaned[:, at], truth.sfreq)
+                for at in spans
+            ]
+            results[tool] = seconds, *np.sqrt(np.mean(np.square(errors), axis=1)).tolist()
+        return results
+
+    def setup(self, results, tool):
+        if tool not in results:
+            raise NotImplementedError
+
+    def track_seconds(self, results, tool):
+        return results[tool][0]
+
+    def track_error(self, results, tool):
+        return results[tool][1]
+
+    def track_error_of_inner_volumes(self, results, tool):
+        return results[tool][2]
+
+    track_seconds.unit = "seconds"
+    track_error.unit = track_error_of_inner_volumes.unit = "of the brain signal"

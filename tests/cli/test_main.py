@@ -10,7 +10,11 @@ from recordings import error, microvolts, scan, write_scan
 
 import inbore
 from inbore.cli import _console, main
+from inbore.evaluate import simulate
 from inbore.recording import _demo
+from inbore.recording._options import Options
+from inbore.recording._pipeline import survey
+from inbore.recording._simulated import as_recording
 
 RUN_AND_LIST_IMPORTS = """
 import runpy, sys
@@ -20,6 +24,7 @@ finally:
     print(*sys.modules)
 """
 SLOW_IMPORTS = {"mne", "matplotlib", "scipy.signal", "scipy.stats", "scipy.optimize", "tqdm"}
+OTHER_COMMANDS = {"inbore.recording._calibrate", "inbore.evaluate._compare", "inbore.erp"}
 
 
 @pytest.fixture
@@ -88,7 +93,7 @@ def test_brainvision_is_cleaned_without_the_slow_imports(tmp_path):
         command, cwd=tmp_path, env=ascii_only, capture_output=True, text=True, check=True
     )
     assert "beats in ECG" in done.stdout
-    assert not SLOW_IMPORTS & set(done.stdout.split())
+    assert not (SLOW_IMPORTS | OTHER_COMMANDS) & set(done.stdout.split())
 
 
 def test_demo(tmp_path, monkeypatch, capsys):
@@ -96,8 +101,17 @@ def test_demo(tmp_path, monkeypatch, capsys):
         _demo, "_SCAN", _demo._SCAN | {"sfreq": 1000, "n_channels": 8, "n_volumes": 30}
     )
     assert main(["demo", str(tmp_path / "new")]) == 0
-    lines = [line.split() for line in capsys.readouterr().out.splitlines()]
+    out = capsys.readouterr().out
+    assert "30 volumes (2 before the first marker)" in out
+    lines = [line.split() for line in out.splitlines()]
     errors = {words[0]: float(words[1]) for words in lines if len(words) == 2}
     assert errors["cleaned"] < min(errors["recorded"] / 10, 0.8)
     assert (tmp_path / "new" / "before-after.png").read_bytes().startswith(b"\x89PNG")
     assert main(["demo", str(tmp_path / "new")]) == 1
+
+
+def test_the_full_size_demo_keeps_its_markers():
+    truth = simulate(**_demo._SCAN, dtype="f4")
+    volumes = survey(as_recording(truth), Options()).volumes
+    assert [(run.onsets.size, run.n_dummies) for run in volumes.runs] == [(60, 2)]
+    assert volumes.marker == "Response/R128"

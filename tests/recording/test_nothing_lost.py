@@ -5,6 +5,8 @@ import os
 import resource
 import shutil
 import signal
+import subprocess
+import sys
 from dataclasses import replace
 from pathlib import Path
 
@@ -18,6 +20,19 @@ from inbore.recording import _staging
 from inbore.recording._read import read_recording
 from inbore.recording._recording import Channel, Marker, Recording
 from inbore.recording._write import write_recording
+
+# Runs the command, and sends itself a signal once half of the samples have been written.
+STOPPED_WHILE_WRITING = """
+import os, sys
+from inbore.cli import _console, main
+
+def show(self, step, share):
+    if step == "writing" and share >= 0.5:
+        os.kill(os.getpid(), int(sys.argv[1]))
+
+_console._Progress.show = show
+sys.exit(main(sys.argv[2:]))
+"""
 
 
 def version(number):
@@ -97,6 +112,25 @@ def test_ctrl_c_while_writing_leaves_the_earlier_output(tmp_path):
     with pytest.raises(KeyboardInterrupt):
         write_recording(recording, tmp_path / "out.vhdr", overwrite=True)
     assert contents(tmp_path) == before
+
+
+@pytest.mark.parametrize(("number", "status"), [(signal.SIGKILL, -9), (signal.SIGTERM, 143)])
+def test_a_real_kill_while_writing_leaves_the_earlier_output(tmp_path, number, status):
+    home = tmp_path / "home"
+    home.mkdir()
+    write(1, home / "out.vhdr")
+    before = contents(home)
+    source = write_vhdr(tmp_path / "in.vhdr", np.random.default_rng(0).normal(0, 50, (8, 500_000)))
+    command = [sys.executable, "-c", STOPPED_WHILE_WRITING, str(int(number)), "clean", source]
+    options = ["-o", home / "out.vhdr", "--overwrite", "--gradient=none", "--pulse=none"]
+    assert subprocess.run([*command, *options], check=False).returncode == status
+
+    assert {name: (home / name).read_bytes() for name in before} == before
+    left = [path.name for path in home.iterdir() if path.name not in before]
+    assert [name[0] for name in left] == (["."] if number == signal.SIGKILL else [])
+    write(2, home / "out.vhdr")
+    assert found_version(home) == 2
+    assert contents(home).keys() == before.keys()
 
 
 def test_a_kill_at_any_step_of_the_switch_leaves_one_whole_version(tmp_path, monkeypatch):

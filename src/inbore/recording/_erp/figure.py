@@ -32,15 +32,16 @@ def draw_trials(trials: Trials) -> Figure:
         _mark_trials(above, peaks, groups)
         above.set_title(title, loc="left", fontweight="bold")
         _draw_averages(below, trials, data, groups)
-    unit = _literal(trials.unit)
-    figure.colorbar(image, ax=grid[0, 1], label=unit, aspect=30)
+    figure.colorbar(image, ax=grid[0, 1], aspect=30).set_label(trials.unit, parse_math=False)
     grid[0, 0].set_ylabel("trial")
     grid[0, 0].yaxis.get_major_locator().set_params(integer=True)
-    grid[1, 0].set_ylabel(f"average ({unit})")
-    labels = [f"{_literal(name)} ({rows.size})" for name, rows in groups.items()]
+    grid[1, 0].set_ylabel(f"average ({trials.unit})", parse_math=False)
+    labels = [f"{name} ({rows.size})" for name, rows in groups.items()]
     lines = grid[1, 0].lines[: len(groups)]
-    figure.legend(lines, labels, loc="outside lower center", ncols=4, frameon=False)
-    figure.suptitle(f"Single trials at {_literal(trials.channel)}, with a dot at each peak")
+    legend = figure.legend(lines, labels, loc="outside lower center", ncols=4, frameon=False)
+    for text in legend.get_texts():
+        text.set_parse_math(False)
+    figure.suptitle(f"Single trials at {trials.channel}, with a dot at each peak", parse_math=False)
     return figure
 
 
@@ -76,7 +77,3 @@ def _draw_averages(axes: Axes, trials: Trials, data: Floats, groups: dict[str, I
     axes.axhline(0, color="black", linewidth=0.5)
     axes.set(xlabel="seconds from the event", xlim=trials.times[[0, -1]])
     axes.spines[["top", "right"]].set_visible(False)
-
-
-def _literal(text: str) -> str:
-    return text.replace("$", r"\$")

@@ -6,7 +6,7 @@ from html.parser import HTMLParser
 
 import numpy as np
 import pytest
-from recordings import scan, write_scan, write_vhdr
+from recordings import read_raw, scan, write_scan, write_vhdr
 
 import inbore
 from inbore._signal import ArraySignal
@@ -169,3 +169,24 @@ def test_every_method_has_its_words_and_references(cleaning, step):
             assert f"[{len(references)}]" in text
             assert "downsampled to 250 Hz" in text
             assert step == "sync" or f'"{method}"' in text
+
+
+def test_narrow_lines_between_the_strong_ones_are_seen(cleaning, truth):
+    times = np.arange(truth.data.shape[1]) / truth.sfreq
+    rate = truth.sfreq / cleaning.survey.volumes.runs[0].period
+    comb = sum(0.35 * np.sin(2 * np.pi * k * rate * times + k**2) for k in range(7, 23))
+    verdict = verdict_on(cleaning, truth.brain + comb)
+    assert verdict.line_power < 2
+    assert verdict.grade == "check"
+    assert "Narrow lines remain" in verdict.findings[0].text
+
+
+def test_an_ecg_under_another_name_is_not_removed_in_silence(tmp_path, truth):
+    data = np.vstack([truth.data, 0.7 * truth.data[-1]])
+    source = write_scan(tmp_path / "in.vhdr", truth, data, names=[*truth.ch_names, "Chest"])
+    message = "nearly all of Chest, and what it removed looks like an ECG"
+    with pytest.warns(inbore.InboreWarning, match=message):
+        summary = inbore.clean_file(source, tmp_path / "out.vhdr")
+    assert [message in warning for warning in summary.warnings] == [True]
+    with pytest.warns(inbore.InboreWarning, match=message):
+        inbore.clean(read_raw(source))

@@ -93,6 +93,7 @@ def clean(
             # Applying only the change keeps every digit of the samples that stay as they are.
             change = cleaned.read(start, stop) - source.read(start, stop)
             result._data[:, start:stop] += change * factors
+    _ = cleaning.summary  # measuring the result may give warnings
     annotate(result, cleaning.added)
     return result
 

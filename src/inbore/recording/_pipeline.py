@@ -23,7 +23,7 @@ from inbore.recording._overlay import Patch, Window, overlay
 from inbore.recording._progress import Report, Watched
 from inbore.recording._quality import Sampled, measure_levels
 from inbore.recording._recording import BEAT_MARKER, DUMMY_MARKER, VOLUME_MARKER, Marker, Recording
-from inbore.recording._roles import Roles, assign_roles, report_faults
+from inbore.recording._roles import Roles, assign_roles, report_faults, warn_of_ecg_leads
 from inbore.recording._scanning import (
     Segment,
     find_scanning,
@@ -94,7 +94,8 @@ class Cleaning:
         with collect_warnings() as later, shared_threads():
 
             def summary() -> Summary:
-                return replace(self.summary, warnings=(*self.summary.warnings, *later))
+                warnings = dict.fromkeys([*self.summary.warnings, *later])
+                return replace(self.summary, warnings=tuple(warnings))
 
             write_recording(
                 self.output, target, overwrite=overwrite, summary=lambda: summary().to_json()
@@ -126,6 +127,9 @@ def fit(recording: Recording, options: Options, progress: Report | None = None) 
 
     def measure() -> Summary:
         begin_step(recording, "measuring the result")
+        levels = measure_levels(sampled(signal), between, cleaned)
+        with collect_warnings() as doubts:
+            warn_of_ecg_leads(recording, pulse.rows[levels.is_ecg_like[pulse.rows]])
         return summarise(
             recording,
             options,
@@ -133,8 +137,8 @@ def fit(recording: Recording, options: Options, progress: Report | None = None) 
             roles=roles,
             volumes=volumes,
             pulse=pulse,
-            levels=measure_levels(sampled(signal), between, cleaned),
-            warnings=warnings,
+            levels=levels,
+            warnings=[*warnings, *doubts],
         )
 
     added = _new_markers(found, pulse.beats)

@@ -4,28 +4,34 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from inbore._arrays import Floats, Ints
 from inbore._signal import ArraySignal, Signal
-from inbore.evaluate._spectra import EEG_BAND, Spans, Spectrum, slowed
+from inbore.evaluate._spectra import EEG_BAND, Band, Spans, Spectrum, slowed
 
 _N_STRETCHES = 8
 _STRETCH = 2.0  # seconds
 _BESIDE = 6.0  # Hz on each side of a line
 _LINE_HEIGHT = 10.0  # times the power beside it
+# The pulse artefact is slow. Only an ECG's sharp R wave has nearly all the power up here as well.
+_QRS_BAND = (20.0, 40.0)  # Hz
+_LEFT_OF_AN_ECG = 0.1  # of the power
 
 
 @dataclass(frozen=True, eq=False)
 class Levels:
     """For each channel, its RMS at 1 to 100 Hz, and the part of that left at the artefact's lines.
 
-    `residual` is relative to `without_gradient`.
+    `residual` is relative to `without_gradient`. `is_ecg_like` marks the channels of which the
+    pulse step took nearly everything, fast waves included.
     """
 
     before: Floats
     without_gradient: Floats
     after: Floats
     residual: Floats
+    is_ecg_like: NDArray[np.bool_]
 
 
 class Sampled:
@@ -80,7 +86,16 @@ def measure_levels(source: Sampled, without_gradient: Sampled, result: Sampled) 
     band = before.within(EEG_BAND)
     first, middle, last = (np.sqrt(x.power[:, band].sum(axis=1)) for x in (before, between, after))
     excess = _line_excess(before, between) if band.any() else 0.0
-    return Levels(first, middle, last, np.sqrt(excess) / np.where(middle > 0, middle, np.inf))
+    residual = np.sqrt(excess) / np.where(middle > 0, middle, np.inf)
+    return Levels(first, middle, last, residual, _is_ecg_like(between, after))
+
+
+def _is_ecg_like(before: Spectrum, after: Spectrum) -> NDArray[np.bool_]:
+    def is_emptied(band: Band) -> NDArray[np.bool_]:
+        had, left = (x.power[:, x.within(band)].sum(axis=1) for x in (before, after))
+        return np.asarray(left < _LEFT_OF_AN_ECG * had)
+
+    return is_emptied(EEG_BAND) & is_emptied(_QRS_BAND)
 
 
 def _line_excess(before: Spectrum, after: Spectrum) -> Floats:

@@ -10,6 +10,7 @@ from inbore.recording._channels import find_channel, listed, of_kind, plain
 from inbore.recording._faults import Faults
 from inbore.recording._options import Options, Picks
 from inbore.recording._recording import MICROVOLTS, Recording
+from inbore.recording._wording import count
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +85,7 @@ def report_faults(recording: Recording, faults: Faults, roles: Roles, options: O
 
     for gaps in faults.gaps:
         start, stop = gaps.spans[0] / recording.sfreq
-        more = f", and in {len(gaps.spans) - 1} more stretches" if len(gaps.spans) > 1 else ""
+        more = f", and {count(len(gaps.spans) - 1, 'more time')}" if len(gaps.spans) > 1 else ""
         where = f"{names(gaps.rows)} from {start:.3f} to {stop:.3f} s{more}"
         if gaps.kind == "flat":
             warn(f"Flat, and left so: {where}.")
@@ -106,6 +107,16 @@ def report_faults(recording: Recording, faults: Faults, roles: Roles, options: O
         warn(
             f"Clipped at the amplifier's limits: {listed(shares)}. The EEG in those samples is "
             "lost, and more artefact may remain."
+        )
+
+
+def warn_of_ecg_leads(recording: Recording, rows: Ints) -> None:
+    """Say that `rows` were taken for EEG, though the pulse step found little but a heart there."""
+    if rows.size:
+        warn(
+            f"The pulse step removed nearly all of {listed(recording.ch_names[r] for r in rows)}, "
+            "and what it removed looks like an ECG, not like its artefact in EEG. To keep an ECG, "
+            "name its channel with --ecg, or use --pulse none if there is no EEG."
         )
 
 

@@ -11,7 +11,7 @@ _REPAIR_WORDS = {
     "lost": "{} lost",
     "doubled": "{} doubled",
     "stray": "{} stray",
-    "late": "late in {} run(s)",
+    "late": "late in {} of the runs",
 }
 
 

@@ -30,6 +30,8 @@ _FLOOR_REACH = 4.0  # Hz
 _VOLUME_BAND = (20.0, 100.0)  # Hz
 _MAINS, _MAINS_REACH = np.array([50.0, 60.0, 100.0]), 2.0  # Hz
 _RINGING = 0.5  # seconds, at each end of a filtered stretch
+_COMB_BAND = (LINE_BAND[0], 45.0)  # Hz; below the mains
+_BINS_BETWEEN_LINES = 4  # at least, or a line cannot be told from its neighbours
 _PULSE_BAND = (1.0, 40.0)  # Hz
 _QUIET_SHARE, _BEATS_FOR_SWELL = 0.25, 30
 
@@ -69,6 +71,9 @@ class Evidence:
         The spectra before and after.
     line_power
         As `inbore.evaluate.metrics.line_power`.
+    comb_power
+        The same ratio at every multiple of the volume rate at 13 to 45 Hz, without sidebands. It
+        shows narrow lines that `line_power` averages away, or that the pulse artefact had hidden.
     volume_residuals
         Each volume's RMS at 20 to 100 Hz, over what the spectrum between the lines accounts for.
     """
@@ -78,6 +83,7 @@ class Evidence:
     recorded: Spectrum
     result: Spectrum
     line_power: Floats
+    comb_power: Floats
     volume_residuals: Floats
     heart: Heart | None
 
@@ -115,11 +121,22 @@ def gather(cleaning: Cleaning) -> Evidence:
         recorded=recorded,
         result=result,
         line_power=line_ratio(result, is_line),
+        comb_power=line_ratio(result, _comb(result, runs, recording.sfreq)),
         volume_residuals=_volume_residuals(
             Decimated(cleaning.cleaned, factor), runs, result, sfreq
         ),
         heart=_heart(beats, factor, spans, (between, after), sfreq) if beats.size > 1 else None,
     )
+
+
+def _comb(spectrum: Spectrum, runs: tuple[Run, ...], sfreq: float) -> np.ndarray:
+    """Mark, for every channel, the bins nearest to the multiples of each run's volume rate."""
+    is_line = np.zeros(spectrum.hz.size, bool)
+    for rate in (sfreq / run.period for run in runs):
+        if rate >= _BINS_BETWEEN_LINES * spectrum.resolution:
+            offset = spectrum.hz - rate * np.round(spectrum.hz / rate)
+            is_line |= np.abs(offset) <= spectrum.resolution / 2
+    return np.broadcast_to(is_line & spectrum.within(_COMB_BAND), spectrum.power.shape)
 
 
 def _excerpts(spans: Spans, length: int) -> Spans:

@@ -66,7 +66,7 @@ def judge(summary: Summary, evidence: Evidence) -> Verdict:
     locked = evidence.median(heart.residual) if heart else None
     swell = evidence.median(heart.swell) if heart else None
     findings = [
-        _gradient(summary, line_power),
+        _gradient(summary, line_power, evidence.median(evidence.comb_power)),
         _pulse(summary, locked, swell),
         *_volumes(evidence),
         *_outliers(summary, evidence, line_power, locked),
@@ -81,7 +81,7 @@ def _graded(value: float, limits: tuple[float, float]) -> Grade:
     return "poor" if value > limits[1] else "check" if value > limits[0] else "good"
 
 
-def _gradient(summary: Summary, line_power: float | None) -> Finding:
+def _gradient(summary: Summary, line_power: float | None, comb_power: float | None) -> Finding:
     if not summary.runs:
         return Finding("good", "The gradient artefact was left alone, as asked.")
     if line_power is None:
@@ -93,6 +93,12 @@ def _gradient(summary: Summary, line_power: float | None) -> Finding:
     if line_power < _HOLES:
         return Finding("check", f"Some EEG was removed with the gradient artefact: {measured}")
     grade = _graded(line_power, _LINE_POWER)
+    if grade == "good" and comb_power is not None and comb_power > _LINE_POWER[0]:
+        return Finding(
+            "check",
+            f"Narrow lines remain at multiples of the volume rate: at 13-45 Hz they have "
+            f"{comb_power:,.1f} times the power beside them (ideally 1).",
+        )
     return Finding(grade, f"{_remains(grade, 'gradient artefact')}: {measured}")
 
 

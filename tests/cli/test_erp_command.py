@@ -200,3 +200,10 @@ def test_cleaning_and_measuring_recover_a_difference_between_conditions(tmp_path
         assert np.median(np.abs(table["latency"].astype(float) - truth.events.latency)) < 0.025
         onsets = (truth.events.samples - truth.onsets[2]) / truth.sfreq
         np.testing.assert_allclose(table["onset"].astype(float), onsets, atol=0.01)
+
+
+@pytest.mark.parametrize(("gain", "is_doubted"), [(1, False), (20, True)])
+def test_peaks_of_an_artefacts_size_are_doubted(run_erp, capsys, gain, is_doubted):
+    recording = recorded()
+    assert run_erp(replace(recording, signal=ArraySignal(gain * recording.signal.data)))
+    assert ("run inbore clean first" in capsys.readouterr().err) == is_doubted

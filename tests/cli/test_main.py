@@ -115,3 +115,8 @@ def test_the_full_size_demo_keeps_its_markers():
     volumes = survey(as_recording(truth), Options()).volumes
     assert [(run.onsets.size, run.n_dummies) for run in volumes.runs] == [(60, 2)]
     assert volumes.marker == "Response/R128"
+
+
+def test_a_folder_is_not_a_recording(source, capsys):
+    assert main(["clean", ".", "-o", "out.vhdr"]) == 1
+    assert ". is a folder" in capsys.readouterr().err

@@ -5,11 +5,11 @@ import csv
 import numpy as np
 import pytest
 
-from inbore import InboreError
+from inbore import InboreError, InboreWarning
 from inbore._signal import ArraySignal
 from inbore.recording._brainvision.markers import read_markers
 from inbore.recording._recording import Channel, Marker, Recording, by_name
-from inbore.recording._streams import candidates, find_markers, marker_streams
+from inbore.recording._streams import candidates, find_markers, marker_streams, warn_of_other_tr
 
 SFREQ, N_TIMES = 1000.0, 100_000
 VOLUMES = np.arange(10_000, 90_000, 2000)
@@ -125,3 +125,11 @@ def test_real_event_tables(shared_data, name, expected):
     markers = [Marker(row["trial_type"], round(float(row["onset"]) * sfreq)) for row in rows]
     found = candidates(by_name(markers), sfreq, markers[-1].sample + 1)
     assert next(iter(found)) == expected
+
+
+def test_a_tr_that_contradicts_the_scanners_markers():
+    streams = {"Response/R128": 2000.0 * np.arange(20), "Stimulus/S  1": 1300.0 * np.arange(20)}
+    for tr in (2.0, 2.01, 1.0, 4.0):
+        warn_of_other_tr(streams, 1000, tr)
+    with pytest.warns(InboreWarning, match='"Response/R128" are 2 s apart.*--tr 2.5'):
+        warn_of_other_tr(streams, 1000, 2.5)

@@ -18,6 +18,10 @@ def read_recording(source: str | os.PathLike[str]) -> Recording:
             raise InboreError(f"{path} does not exist. Check the name and the folder.")
         if not (path.is_file() or path.is_dir()):
             raise InboreError(f"{path} is not a file, and a recording must be read several times.")
+        if path.is_dir() and not path.suffix:  # some formats are folders, such as .mff
+            raise InboreError(
+                f"{path} is a folder. Pass a recording in it, or use inbore cohort for a study."
+            )
         with collect_warnings() as notes:
             recording = _read(path)
     except OSError as error:

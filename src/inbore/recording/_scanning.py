@@ -17,7 +17,14 @@ from inbore.recording._options import Options
 from inbore.recording._overlay import Patch, Window, overlay
 from inbore.recording._recording import Recording
 from inbore.recording._roles import Roles
-from inbore.recording._streams import Streams, candidates, describe, is_never_scanner, match_name
+from inbore.recording._streams import (
+    Streams,
+    candidates,
+    describe,
+    is_never_scanner,
+    match_name,
+    warn_of_other_tr,
+)
 from inbore.timing._locate import NoScanningError, locate
 from inbore.timing._sync import synchronise
 from inbore.timing.volumes import Volumes
@@ -62,6 +69,8 @@ def find_scanning(
             f'The signal does not repeat with the markers "{next(iter(markers))}", '
             "so the volumes were found without them."
         )
+    if options.tr is not None and used == {None}:
+        warn_of_other_tr(markers, recording.sfreq, options.tr)
     for start, stop, failure in failures:
         is_marked = any(np.any((markers[n] >= start) & (markers[n] < stop)) for n in used if n)
         if is_marked or not isinstance(failure, NoScanningError):

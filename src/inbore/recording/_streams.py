@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from inbore._arrays import Floats
-from inbore._errors import InboreError
+from inbore._errors import InboreError, warn
 from inbore.recording._channels import listed, of_kind, plain
 from inbore.recording._recording import Recording, by_name
 
@@ -23,6 +23,7 @@ _TOGGLE_ON = re.compile(r"(.*?)[\s_-]*on", re.IGNORECASE)
 
 _PERIODS = (0.02, 12.0)  # seconds, from the quickest slices to the sparsest volumes
 _SHORTEST_TR = 0.25  # seconds
+_TR_TOLERANCE = 0.02  # of the TR
 _JITTER = 2.5  # samples, between two intervals
 _BOUNCE = 0.2  # of the usual interval
 _MIN_UNNAMED = 4  # markers, to be judged by their rhythm alone
@@ -94,6 +95,24 @@ def candidates(streams: Streams, sfreq: float, n_times: int) -> dict[str, Floats
             -samples.size,
         )
     return {name: streams[name] for name in sorted(ranks, key=ranks.__getitem__)[:_MAX_CANDIDATES]}
+
+
+def warn_of_other_tr(streams: Streams, sfreq: float, tr: float) -> None:
+    """Warn if the scanner's markers come neither a whole number of times a TR, nor TRs apart."""
+    for name, samples in streams.items():
+        if is_scanner_name(name) and samples.size >= _MIN_UNNAMED:
+            rhythm = _rhythm(samples)
+            seconds = rhythm.period / sfreq
+            if rhythm.is_regular and seconds >= _SHORTEST_TR and not _is_multiple(seconds, tr):
+                warn(
+                    f'The markers "{name}" are {seconds:.4g} s apart, which does not fit --tr '
+                    f"{tr:g}, so they were not used. If they are the scanner's, leave --tr out."
+                )
+
+
+def _is_multiple(one: float, other: float) -> bool:
+    times = max(one, other) / min(one, other)
+    return abs(times / round(times) - 1) <= _TR_TOLERANCE
 
 
 def is_never_scanner(name: str) -> bool:

@@ -18,6 +18,7 @@ from inbore.recording._recording import MICROVOLTS, Recording
 from inbore.recording._streams import Streams, match_name
 
 OK = "ok"
+_LARGEST_RESPONSE = 100.0  # µV
 _LONGEST_TRIAL = 30.0  # seconds; more is surely meant as milliseconds
 
 
@@ -83,6 +84,8 @@ def measure_trials(
     )
     runs = nearest_runs(samples.astype(float), origins)
     source = recording.channels[row]
+    if source.unit in MICROVOLTS:
+        _warn_if_too_large(raw_peaks.amplitude[status == OK], source.name)
     return Trials(
         channel=source.name,
         unit="µV" if source.unit in MICROVOLTS else source.unit,
@@ -165,4 +168,12 @@ def _report_losses(status: NDArray[np.str_], channel: str) -> None:
         warn(
             f"{lost.total()} of {status.size} trials cannot be measured ({reasons}). "
             "Their rows hold NaN, and the regressors leave them out."
+        )
+
+
+def _warn_if_too_large(amplitudes: Floats, channel: str) -> None:
+    if (typical := np.median(np.abs(amplitudes))) > _LARGEST_RESPONSE:
+        warn(
+            f"The peaks at {channel} are about {typical:.0f} µV, more than a brain gives. "
+            "If the scanner's artefacts are still there, run inbore clean first."
         )

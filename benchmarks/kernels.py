@@ -41,14 +41,14 @@ def template_shift(data, out):
     return lambda: _core.epochs.subtract(data[:, :-20], data, 8.5, out[:, :-20])
 
 
-def track_measure(data, out):
+def shape_projection(data, out):
     n_segments = (data.shape[1] - N_TAPS) // SEGMENT
     products = np.empty((n_segments, (len(data) + N_SHAPES) * N_SHAPES))
     energies, taps = np.empty((n_segments, len(data))), np.ones(N_TAPS, data.dtype)
     return lambda: _core.track.project(data, data[:N_SHAPES], taps, SEGMENT, products, energies)
 
 
-def track_subtract(data, out):
+def shape_subtraction(data, out):
     weights = np.full((data.shape[1] // SEGMENT, len(data) * N_SHAPES), 1e-3, np.float32)
     return lambda: _core.track.subtract(data[:N_SHAPES], weights, 0, SEGMENT, out)
 
@@ -121,8 +121,8 @@ KERNELS = {
         finite_check,
         average_subtraction,
         template_shift,
-        track_measure,
-        track_subtract,
+        shape_projection,
+        shape_subtraction,
         lasv_objective,
         spline_resampling,
         fourier_resampling,

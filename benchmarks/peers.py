@@ -33,10 +33,13 @@ remove_gradients(raw, event_name="Response/R128", window_length=21).save(sys.arg
 WITH_FACETPY = """
 import sys, facet
 steps = [
-    facet.Loader(sys.argv[1]), facet.TriggerDetector("R128"), facet.UpSample(10),
+    facet.Loader(sys.argv[1]), facet.TriggerDetector(".*R128"), facet.UpSample(10),
     facet.SliceAligner(), facet.SubsampleAligner(), facet.AASCorrection(30), facet.DownSample(10),
 ]
-facet.Pipeline(steps).run(show_progress=False).context.get_raw().save(sys.argv[2])
+result = facet.Pipeline(steps).run(show_progress=False)
+if not result.success:
+    sys.exit("FACETpy's pipeline failed")
+result.context.get_raw().save(sys.argv[2])
 """
 OURS = {f"inbore {method}": method for method in ("track", "aas", "pca", "anc", "iva")}
 TOOLS = [*OURS, "MNE", "eegfmri-denoising", "FACETpy"]

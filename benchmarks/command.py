@@ -90,6 +90,8 @@ class _OnFiles(Slow):
 
 
 class Clean(_OnFiles):
+    repeat = (1, 3, 20.0)
+
     def setup_cache(self):
         return write_input(64, 10)
 

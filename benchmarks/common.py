@@ -9,11 +9,11 @@ SMALL = os.environ.get("INBORE_BENCH_SMALL") == "1"
 
 
 class Slow:
-    """For work that takes seconds: three runs, or as many as start within ten seconds."""
+    """For work that takes seconds: three runs, or as many as start within five seconds."""
 
     timeout = 1200
     number = 1
-    repeat = (1, 3, 10.0)
+    repeat = (1, 3, 5.0)
     rounds = 1
     warmup_time = 0
 

@@ -2,35 +2,102 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 CPP := $(wildcard cpp/*/*.cpp cpp/*/*.hpp)
+SOURCES := $(VENV)/.ready CMakeLists.txt $(CPP)
+SITE_PACKAGES := -c 'import sysconfig; print(sysconfig.get_path("purelib"))'
+INSTALL := -m pip install --quiet --no-build-isolation
 
-.PHONY: install demo test lint format
+# The build finds CMake and Ninja here.
+export PATH := $(abspath $(BIN)):$(PATH)
+export PIP_DISABLE_PIP_VERSION_CHECK := 1
 
-install: $(VENV)/.built
+.PHONY: install demo test lint format bench bench-check test-clang test-portable sanitize \
+	sanitize-threads
 
-$(VENV)/.ready: pyproject.toml
-	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet scikit-build-core pybind11 cmake ninja
-	touch $@
+install: $(VENV)/.with-dev
 
-$(VENV)/.built: $(VENV)/.ready CMakeLists.txt $(CPP)
-	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/pip install --quiet --no-build-isolation \
-		--config-settings=build-dir=build/dev \
-		--config-settings=cmake.define.INBORE_WERROR=$(if $(CI),ON,OFF) --editable '.[dev]'
-	touch $@
-
-demo: install
+demo: $(VENV)/.built
 	$(BIN)/inbore demo inbore-demo --overwrite
 
-test: install
+test: $(VENV)/.with-test
 	$(BIN)/pytest --numprocesses=2
 
 lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy
+	$(BIN)/mypy --no-incremental
 	$(BIN)/clang-format --dry-run --Werror $(CPP)
 
 format: install
 	$(BIN)/ruff check --fix-only .
 	$(BIN)/ruff format .
 	$(BIN)/clang-format -i $(CPP)
+
+# Environments
+
+$(VENV)/.ready: pyproject.toml
+	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet scikit-build-core pybind11 cmake ninja
+	touch $@
+
+EDITABLE := $(BIN)/python $(INSTALL) -C build-dir=build/dev \
+	-C cmake.define.INBORE_WERROR=$(if $(CI),ON,OFF) --editable
+
+$(VENV)/.built: $(SOURCES)
+	$(EDITABLE) .
+	touch $@
+
+# The same, with one of the extras in pyproject.toml.
+$(VENV)/.with-%: $(SOURCES)
+	$(EDITABLE) '.[$*]'
+	touch $@
+
+# FACETpy pins its own versions of NumPy and MNE.
+.venv-facetpy/.ready:
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/pip install --quiet facetpy
+	touch $@
+
+# Benchmarks
+
+bench: $(VENV)/.with-bench .venv-facetpy/.ready
+	$(BIN)/python -m benchmarks.publish
+
+# Runs each benchmark once on small data. asv keeps its notes on the machine in HOME.
+bench-check: install
+	mkdir -p .asv/home
+	HOME="$(CURDIR)/.asv/home" $(BIN)/asv machine --yes > /dev/null
+	HOME="$(CURDIR)/.asv/home" INBORE_BENCH_SMALL=1 $(BIN)/asv run --python=same --quick -e
+
+# Checks of the compiled code
+
+# $(call build_apart,OPTIONS) builds inbore into an environment that borrows every other package
+# from the main one. KERNEL_TESTS runs there; a sanitizer's report must not be captured.
+define build_apart
+	$(BIN)/python -m venv --without-pip build/$@/env
+	$(BIN)/python $(SITE_PACKAGES) > "$$(build/$@/env/bin/python $(SITE_PACKAGES))/main.pth"
+	build/$@/env/bin/python $(INSTALL) --no-deps --ignore-installed -C build-dir=build/$@ $(1) .
+endef
+KERNEL_TESTS = build/$@/env/bin/python -m pytest -q -m kernel --capture=sys
+SANITIZED := -C cmake.build-type=RelWithDebInfo -C cmake.define.CMAKE_CXX_COMPILER=g++ \
+	-C cmake.define.INBORE_SANITIZE
+# Python itself is neither instrumented nor C++, so both runtimes have to be loaded ahead of it.
+preload = LD_PRELOAD="$$(g++ -print-file-name=$(1)) $$(g++ -print-file-name=libstdc++.so)"
+comma := ,
+
+sanitize: $(VENV)/.with-test
+	$(call build_apart,$(SANITIZED)=address$(comma)undefined)
+	$(call preload,libasan.so) ASAN_OPTIONS=detect_leaks=0 $(KERNEL_TESTS)
+
+sanitize-threads: $(VENV)/.with-test
+	$(call build_apart,$(SANITIZED)=thread)
+	$(call preload,libtsan.so) TSAN_OPTIONS=halt_on_error=1 INBORE_NUM_THREADS=3 $(KERNEL_TESTS)
+
+test-clang: $(VENV)/.with-test
+	$(call build_apart,-C cmake.define.CMAKE_CXX_COMPILER=clang++ -C cmake.define.INBORE_WERROR=ON)
+	$(KERNEL_TESTS)
+
+# The linker could merge a weak symbol into its AVX-512 copy, and valgrind's processor has none.
+test-portable: $(VENV)/.with-test
+	nm -AC build/dev/CMakeFiles/kernels_*.dir/cpp/kernels/*.o > build/dev/kernel-symbols.txt
+	! grep -E ' [uVvWw] ' build/dev/kernel-symbols.txt
+	valgrind --quiet --tool=none $(BIN)/python -m pytest -q tests/test_backend.py -k instruction_set

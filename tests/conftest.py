@@ -21,6 +21,13 @@ settings.register_profile(
 settings.load_profile("quick")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if {"isa", "set_threads"} & set(item.fixturenames):
+            item.add_marker("kernel")
+
+
 @pytest.fixture(params=_core.supported_isas())
 def isa(request):
     """Run the test once on each instruction set that this processor has."""

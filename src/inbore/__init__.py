@@ -8,7 +8,13 @@ from inbore._config import show_config
 from inbore._errors import InboreError, InboreWarning
 
 if TYPE_CHECKING:
-    from inbore import erp, evaluate, gradient, pulse, recording, timing
+    # With `from inbore import ...`, mypy would look for these names in this very module.
+    import inbore.erp as erp
+    import inbore.evaluate as evaluate
+    import inbore.gradient as gradient
+    import inbore.pulse as pulse
+    import inbore.recording as recording
+    import inbore.timing as timing
     from inbore.recording import clean, clean_file
 
 __version__ = "0.1.0"

@@ -34,10 +34,15 @@ file(GLOB kernel_sources CONFIGURE_DEPENDS cpp/kernels/*.cpp)
 file(GLOB core_sources CONFIGURE_DEPENDS cpp/core/*.cpp)
 file(GLOB binding_sources CONFIGURE_DEPENDS cpp/bindings/*.cpp)
 
-pybind11_add_module(_core MODULE ${core_sources} ${binding_sources})
+# pybind11's headers take most of the build's time, so the bindings are compiled as one file.
+# They hold no loops, and need little optimising.
+set(bindings ${CMAKE_CURRENT_BINARY_DIR}/bindings.cpp)
+list(JOIN binding_sources "\"\n#include \"" includes)
+file(CONFIGURE OUTPUT ${bindings} CONTENT "#include \"@includes@\"\n" @ONLY)
+set_source_files_properties(${bindings} PROPERTIES COMPILE_OPTIONS -O1)
+
+pybind11_add_module(_core MODULE ${core_sources} ${bindings})
 target_link_libraries(_core PRIVATE Threads::Threads)
-# The bindings hold no loops, and optimising them takes most of the build's time.
-set_source_files_properties(${binding_sources} PROPERTIES COMPILE_OPTIONS -O1)
 
 function(add_kernels isa)
   add_library(kernels_${isa} OBJECT ${kernel_sources})

@@ -36,7 +36,7 @@ format: install
 
 $(VENV)/.ready: pyproject.toml
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet scikit-build-core pybind11 cmake ninja
+	$(BIN)/pip install --quiet 'pip>=23.1' scikit-build-core pybind11 cmake ninja
 	touch $@
 
 EDITABLE := $(BIN)/python $(INSTALL) -C build-dir=build/dev \

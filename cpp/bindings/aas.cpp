@@ -2,7 +2,7 @@
 
 #include "bindings/common.hpp"
 
-namespace inbore {
+namespace inbore::aas_bindings {
 namespace {
 
 template <class T>
@@ -46,4 +46,4 @@ const Topic topic{"aas", [](py::module_& module) {
                   }};
 
 }  // namespace
-}  // namespace inbore
+}  // namespace inbore::aas_bindings

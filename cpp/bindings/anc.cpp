@@ -3,7 +3,7 @@
 #include "bindings/common.hpp"
 #include "kernels/anc.hpp"
 
-namespace inbore {
+namespace inbore::anc_bindings {
 namespace {
 
 template <class T>
@@ -35,4 +35,4 @@ const Topic topic{"anc", [](py::module_& module) {
                   }};
 
 }  // namespace
-}  // namespace inbore
+}  // namespace inbore::anc_bindings

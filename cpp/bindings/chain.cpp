@@ -2,7 +2,7 @@
 
 #include "bindings/common.hpp"
 
-namespace inbore {
+namespace inbore::chain_bindings {
 namespace {
 
 Array<Index> best(const Array<double>& times, const Array<double>& gains,
@@ -24,4 +24,4 @@ const Topic topic{"chain", [](py::module_& module) {
                   }};
 
 }  // namespace
-}  // namespace inbore
+}  // namespace inbore::chain_bindings

@@ -2,7 +2,7 @@
 #include "core/lasv.hpp"
 #include "core/resample.hpp"
 
-namespace inbore {
+namespace inbore::clock_bindings {
 namespace {
 
 template <class T>
@@ -48,4 +48,4 @@ const Topic topic{"clock", [](py::module_& module) {
                   }};
 
 }  // namespace
-}  // namespace inbore
+}  // namespace inbore::clock_bindings

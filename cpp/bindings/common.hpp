@@ -52,7 +52,8 @@ Rows<T> mutable_rows(Array<T>& array) {
     return {array.mutable_data(), view.n_rows, view.n_cols, view.stride};
 }
 
-// A binding file defines one `Topic`, which becomes the submodule `_core.<name>`.
+// A binding file defines one `Topic`, which becomes the submodule `_core.<name>`. The files
+// are compiled as one, so each has a namespace of its own, `inbore::<name>_bindings`.
 struct Topic {
     Topic(const char* topic_name, void (*bind_topic)(py::module_&))
         : name(topic_name), bind(bind_topic) {

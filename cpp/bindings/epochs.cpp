@@ -3,7 +3,7 @@
 #include "bindings/common.hpp"
 #include "kernels/epochs.hpp"
 
-namespace inbore {
+namespace inbore::epochs_bindings {
 namespace {
 
 template <class T>
@@ -66,4 +66,4 @@ const Topic topic{"epochs", [](py::module_& module) {
                   }};
 
 }  // namespace
-}  // namespace inbore
+}  // namespace inbore::epochs_bindings

@@ -2,7 +2,7 @@
 
 #include "bindings/common.hpp"
 
-namespace inbore {
+namespace inbore::finite_bindings {
 namespace {
 
 template <class T>
@@ -23,4 +23,4 @@ const Topic topic{"finite", [](py::module_& module) {
                   }};
 
 }  // namespace
-}  // namespace inbore
+}  // namespace inbore::finite_bindings

@@ -5,7 +5,7 @@
 
 #include "bindings/common.hpp"
 
-namespace inbore {
+namespace inbore::frames_bindings {
 namespace {
 
 // Runs `work` without the GIL, and turns a failed system call into Python's OSError.
@@ -57,4 +57,4 @@ void bind(py::module_& module) {
 const Topic topic{"frames", bind};
 
 }  // namespace
-}  // namespace inbore
+}  // namespace inbore::frames_bindings

@@ -3,7 +3,7 @@
 #include "bindings/common.hpp"
 #include "core/information.hpp"
 
-namespace inbore {
+namespace inbore::iva_bindings {
 namespace {
 
 template <class T>
@@ -68,4 +68,4 @@ const Topic topic{"iva", [](py::module_& module) {
                   }};
 
 }  // namespace
-}  // namespace inbore
+}  // namespace inbore::iva_bindings

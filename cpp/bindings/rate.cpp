@@ -3,7 +3,7 @@
 #include "bindings/common.hpp"
 #include "kernels/rate.hpp"
 
-namespace inbore {
+namespace inbore::rate_bindings {
 namespace {
 
 template <class T>
@@ -55,4 +55,4 @@ const Topic topic{"rate", [](py::module_& module) {
                   }};
 
 }  // namespace
-}  // namespace inbore
+}  // namespace inbore::rate_bindings

@@ -4,7 +4,7 @@
 
 #include "bindings/common.hpp"
 
-namespace inbore {
+namespace inbore::selection_bindings {
 namespace {
 
 void bind_selector(py::module_& module, const char* name, decltype(&match_channels) select) {
@@ -25,4 +25,4 @@ const Topic topic{"selection", [](py::module_& module) {
                   }};
 
 }  // namespace
-}  // namespace inbore
+}  // namespace inbore::selection_bindings

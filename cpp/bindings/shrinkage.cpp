@@ -6,7 +6,7 @@
 
 #include "bindings/common.hpp"
 
-namespace inbore {
+namespace inbore::shrinkage_bindings {
 namespace {
 
 using Band = std::pair<Array<double>, Array<Index>>;
@@ -70,4 +70,4 @@ const Topic topic{"shrinkage", [](py::module_& module) {
                   }};
 
 }  // namespace
-}  // namespace inbore
+}  // namespace inbore::shrinkage_bindings

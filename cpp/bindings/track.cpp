@@ -2,7 +2,7 @@
 
 #include "bindings/common.hpp"
 
-namespace inbore {
+namespace inbore::track_bindings {
 namespace {
 
 template <class T>
@@ -45,4 +45,4 @@ const Topic topic{"track", [](py::module_& module) {
                   }};
 
 }  // namespace
-}  // namespace inbore
+}  // namespace inbore::track_bindings

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "core/blocks.hpp"
 #include "core/dispatch.hpp"
 #include "core/threads.hpp"
 #include "kernels/anc.hpp"
@@ -13,7 +14,7 @@ void cancel_noise(Rows<const T> data, Rows<const T> reference, Span<const T> sca
                   Rows<T> state, Rows<T> out) {
     const auto kernel = kernels<AncKernels<T>>();
     const Index n_taps = state.n_cols / 2, size = kernel.group_size;
-    const Index n_groups = (data.n_rows + size - 1) / size;
+    const Index n_groups = count_blocks(data.n_rows, size);
     parallel_for(n_groups, workers_for(data.n_rows * data.n_cols * n_taps), [&](Index task, int) {
         const Index row = task * size;
         const AncGroup<T> group{std::min(size, data.n_rows - row),

@@ -8,6 +8,7 @@
 #include <type_traits>
 #include <vector>
 
+#include "core/blocks.hpp"
 #include "core/dispatch.hpp"
 #include "core/threads.hpp"
 #include "kernels/frames.hpp"
@@ -58,7 +59,7 @@ void read_frames(int file, Index offset, Span<const float> gains, Span<const std
     const int n_workers = workers_for(n_channels * out.n_cols);
     std::vector<std::vector<Sample>> tiles(n_workers);
 
-    parallel_for((out.n_cols + step - 1) / step, n_workers, [&](Index task, int worker) {
+    parallel_for(count_blocks(out.n_cols, step), n_workers, [&](Index task, int worker) {
         const Index first = task * step, n_frames = std::min(step, out.n_cols - first);
         auto& tile = tiles[worker];
         tile.resize(n_frames * n_channels + frames_padding);

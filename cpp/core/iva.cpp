@@ -2,10 +2,10 @@
 
 #include <algorithm>
 #include <cmath>
-#include <cstdint>
 #include <numeric>
 #include <vector>
 
+#include "core/blocks.hpp"
 #include "core/dispatch.hpp"
 #include "core/threads.hpp"
 #include "kernels/iva.hpp"
@@ -16,29 +16,22 @@ namespace {
 // Samples handled at a time: few enough to stay in cache, and whole strips of every kernel.
 constexpr Index tile = 96;
 
-Index padded(Index n) { return (n + iva_padding - 1) / iva_padding * iva_padding; }
-
 // A matrix of zeros whose rows are padded for the kernels, and start on cache lines.
 template <class T>
 class Scratch {
 public:
     Scratch(Index n_rows, Index n_cols)
-        : stride_(padded(n_cols)), size_(n_rows * stride_), items_(size_ + iva_padding) {
-        const auto misfit = reinterpret_cast<std::uintptr_t>(items_.data()) / sizeof(T);
-        first_ = items_.data() + iva_padding - misfit % iva_padding;
-    }
-    Scratch(const Scratch&) = delete;
+        : stride_(round_up(n_cols, iva_padding)), items_(n_rows * stride_) {}
 
-    Index size() const { return size_; }
-    T* operator[](Index row) const { return first_ + row * stride_; }
+    Index size() const { return static_cast<Index>(items_.size()); }
+    T* operator[](Index row) { return items_.data() + row * stride_; }
+    const T* operator[](Index row) const { return items_.data() + row * stride_; }
     Strided<const T> in(Index row = 0) const { return {(*this)[row], stride_}; }
-    Strided<T> out(Index row = 0) const { return {(*this)[row], stride_}; }
+    Strided<T> out(Index row = 0) { return {(*this)[row], stride_}; }
 
 private:
     Index stride_;
-    Index size_;
-    std::vector<T> items_;
-    T* first_;
+    AlignedVector<T> items_;
 };
 
 // Fills `covariances` (N matrices, one under the other) for the dataset whose first row is `x`.
@@ -134,7 +127,7 @@ template <class T>
 double iva_weights(Rows<const T> x, Rows<const double> demixing, double smoothing,
                    Rows<T> weights) {
     const auto kernel = kernels<IvaKernels<T>>();
-    const Index n = demixing.n_cols, n_times = x.n_cols, n_tiles = (n_times + tile - 1) / tile;
+    const Index n = demixing.n_cols, n_times = x.n_cols, n_tiles = count_blocks(n_times, tile);
     Scratch<T> w(x.n_rows, n);
     for (Index row = 0; row < x.n_rows; ++row) {
         for (Index i = 0; i < n; ++i) w[row][i] = static_cast<T>(demixing[row][i]);

@@ -2,6 +2,7 @@
 
 #include <vector>
 
+#include "core/blocks.hpp"
 #include "core/dispatch.hpp"
 #include "core/glides.hpp"
 #include "core/threads.hpp"
@@ -58,7 +59,7 @@ template <class T>
 void across_segment_variance(Rows<const T> data, double h, double period, Index n_segments,
                              Rows<double> means, Span<double> variance, Span<double> slope) {
     const auto kernel = kernels<InterpolationKernels<T>>();
-    const Index length = means.n_cols, n_tiles = (length + tile - 1) / tile;
+    const Index length = means.n_cols, n_tiles = count_blocks(length, tile);
     const bool with_slope = slope.size > 0;
     std::vector<Spread> spreads(data.n_rows * n_tiles);
     const int n_workers = workers_for(data.n_rows * length * n_segments);

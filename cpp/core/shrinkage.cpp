@@ -3,18 +3,14 @@
 #include <algorithm>
 #include <vector>
 
+#include "core/blocks.hpp"
 #include "core/dispatch.hpp"
 #include "core/threads.hpp"
 
 namespace inbore {
 namespace {
 
-constexpr Index doubles_per_line = 8;
 constexpr Index operations_per_sample = 64;
-
-struct alignas(64) CacheLine {
-    double values[doubles_per_line];
-};
 
 }  // namespace
 
@@ -26,13 +22,13 @@ void shrink(const ShrinkageJob<T>& job, Index n_trials) {
     for (Index j = 0; j < job.n_levels; ++j) n_vectors += job.levels[j].analysis.n_rows;
 
     const int n_workers = workers_for(n_trials * n_times * operations_per_sample);
-    std::vector<std::vector<CacheLine>> scratch(n_workers);
-    const Index n_groups = (n_trials + kernel.group_size - 1) / kernel.group_size;
+    std::vector<AlignedVector<double>> scratch(n_workers);
+    const Index n_groups = count_blocks(n_trials, kernel.group_size);
     parallel_for(n_groups, n_workers, [&](Index group, int worker) {
-        scratch[worker].resize(n_vectors * kernel.group_size / doubles_per_line + 1);
+        scratch[worker].resize(n_vectors * kernel.group_size);
         const Index first = group * kernel.group_size;
         kernel.shrink_group(job, first, std::min(kernel.group_size, n_trials - first),
-                            reinterpret_cast<double*>(scratch[worker].data()));
+                            scratch[worker].data());
     });
 }
 

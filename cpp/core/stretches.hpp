@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <atomic>
 
+#include "core/blocks.hpp"
 #include "core/threads.hpp"
 #include "core/view.hpp"
 
@@ -33,7 +34,7 @@ template <class T, class Fill>
 bool fill_in_steps(Rows<T> out, Index step, int n_workers, Fill fill) {
     // A task spans several huge pages, so that threads seldom wait on the same page fault.
     const Index length = std::max<Index>((Index{1} << 20) / step, 1) * step;
-    const Index n_parts = (out.n_cols + length - 1) / length;
+    const Index n_parts = count_blocks(out.n_cols, length);
     std::atomic<bool> all{true};
     parallel_for(out.n_rows * n_parts, n_workers, [&](Index task, int worker) {
         const Index start = task % n_parts * length, end = std::min(start + length, out.n_cols);

@@ -1,28 +1,15 @@
 #include "core/track.hpp"
 
 #include <algorithm>
-#include <cstdint>
 #include <vector>
 
+#include "core/blocks.hpp"
 #include "core/dispatch.hpp"
 #include "core/threads.hpp"
 #include "kernels/epochs.hpp"
 #include "kernels/track.hpp"
 
 namespace inbore {
-namespace {
-
-constexpr Index round_up(Index n, Index step) { return (n + step - 1) / step * step; }
-
-// Zeroed memory that starts on a cache line.
-template <class T>
-T* aligned(std::vector<T>& memory, Index n) {
-    memory.resize(n + row_padding);
-    const auto address = reinterpret_cast<std::uintptr_t>(memory.data());
-    return memory.data() + (row_padding - address / sizeof(T) % row_padding);
-}
-
-}  // namespace
 
 template <class T>
 void project_segments(Rows<const T> data, Rows<const T> shapes, Span<const T> taps, Index size,
@@ -32,11 +19,11 @@ void project_segments(Rows<const T> data, Rows<const T> shapes, Span<const T> ta
     const Index n_shapes = shapes.n_rows, n_rows = n_shapes + data.n_rows;
     const Index width = round_up(size, row_padding), n_padded = round_up(n_shapes, shapes_at_once);
     const int n_workers = workers_for(n_rows * data.n_cols);
-    std::vector<std::vector<T>> scratch(n_workers);
+    std::vector<AlignedVector<T>> scratch(n_workers);
 
     parallel_for(products.n_rows, n_workers, [&](Index j, int worker) {
-        T* const white =
-            aligned(scratch[worker], (n_padded + rows_at_once) * (width + rows_at_once));
+        scratch[worker].resize((n_padded + rows_at_once) * (width + rows_at_once));
+        T* const white = scratch[worker].data();
         T* const group = white + n_padded * width;
         T* const sums = group + rows_at_once * width;
         const auto whiten = [&](const T* row, T* out) {

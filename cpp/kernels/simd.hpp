@@ -56,23 +56,16 @@ inline T multiply_add(T a, T b, T c) {
     return (splat(a) * splat(b) + splat(c))[0];
 }
 
-// Adds the two halves until one lane is left: far quicker than `sum`, but in T's own precision.
+// Adds the two halves until one lane is left, in T's own precision.
 template <class T, Index N = lanes<T>>
-inline T quick_sum(Vec<T, N> v) {
+inline T sum(Vec<T, N> v) {
     if constexpr (N == 2) {
         return v[0] + v[1];
     } else {
         Vec<T, N / 2> halves[2];
         __builtin_memcpy(halves, &v, sizeof v);
-        return quick_sum<T, N / 2>(halves[0] + halves[1]);
+        return sum<T, N / 2>(halves[0] + halves[1]);
     }
-}
-
-template <class T>
-inline double sum(Vec<T> v) {
-    double total = 0;
-    for (Index lane = 0; lane < lanes<T>; ++lane) total += v[lane];
-    return total;
 }
 
 }  // namespace

@@ -64,7 +64,7 @@ void project(const T* x, const T* shapes, Index n_shapes, Index n, T* products) 
         for (Index c = 0; c < rows_at_once; ++c) {
 #pragma GCC unroll 4
             for (Index k = 0; k < shapes_at_once; ++k) {
-                products[c * n_shapes + first + k] = quick_sum<T>(acc[c][k]);
+                products[c * n_shapes + first + k] = sum<T>(acc[c][k]);
             }
         }
     }
@@ -74,7 +74,7 @@ template <class T>
 T energy(const T* x, Index n) {
     Vec<T> acc{};
     for (Index i = 0; i < n; i += lanes<T>) acc += load(x + i) * load(x + i);
-    return quick_sum<T>(acc);
+    return sum<T>(acc);
 }
 
 template <class T>

@@ -1,0 +1,126 @@
+"""What another toolbox may rely on when it calls inbore's array functions."""
+
+import multiprocessing
+import signal
+import tracemalloc
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+from inbore import _core, erp, evaluate, gradient, pulse, timing
+
+pytestmark = pytest.mark.kernel
+
+SFREQ = 1000.0
+PERIOD = 500
+ONSETS = np.arange(1000, 21000, PERIOD)
+BEATS = np.arange(400, 21500, 900)
+
+JOBS = {
+    "find_volumes": lambda data: timing.find_volumes(data, SFREQ).onsets,
+    "lasv": lambda data: timing.lasv.objective(data[0, 1000:21000], 1.0001, PERIOD),
+    "spline": lambda data: timing.resample.spline(data, 1.0001),
+    "fourier": lambda data: timing.resample.fourier(data, 1.0001),
+    "aas": lambda data: gradient.aas.subtract(data, ONSETS + 0.25),
+    "anc": lambda data: gradient.remove(data, SFREQ, ONSETS, method="anc"),
+    "track": lambda data: gradient.remove(data, SFREQ, ONSETS),
+    "iva": lambda data: gradient.iva.decompose(data[:4, :900].reshape(2, 2, -1)).sources,
+    "joint": lambda data: pulse.remove(data, SFREQ, BEATS),
+    "drtse": lambda data: pulse.drtse.fit(data[:, :1000], n_insulated=2).weights,
+    "wavelet": lambda data: erp.wavelet.denoise(data.reshape(-1, 1000), SFREQ),
+}
+
+
+def run_all(data):
+    return {name: job(data) for name, job in JOBS.items()}
+
+
+def assert_same(results, expected):
+    for name in JOBS:
+        np.testing.assert_array_equal(results[name], expected[name], err_msg=name)
+
+
+@pytest.fixture(scope="module")
+def data():
+    options = {"n_channels": 6, "n_volumes": len(ONSETS), "tr": PERIOD / SFREQ, "rest": 1.0}
+    return np.ascontiguousarray(evaluate.simulate(sfreq=SFREQ, **options).data[:, :22000])
+
+
+@pytest.fixture(scope="module")
+def serial(data):
+    return run_all(data)
+
+
+def test_every_instruction_set_gives_the_same_result(data, serial, isa):
+    for name, result in run_all(data).items():
+        tolerance = 1e-4 * np.std(serial[name]) + 1e-9 * np.max(np.abs(serial[name]))
+        np.testing.assert_allclose(result, serial[name], atol=tolerance, err_msg=name)
+
+
+def test_python_threads_give_the_serial_result(data, serial, set_threads):
+    set_threads(3)
+    with ThreadPoolExecutor(3) as pool:
+        for results in pool.map(run_all, [data] * 3):
+            assert_same(results, serial)
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_forked_workers_give_the_serial_result(data, serial, set_threads):
+    set_threads(3)
+    run_all(data)  # a pool of threads that outlived this call would hang the workers
+    with ProcessPoolExecutor(2, multiprocessing.get_context("fork")) as pool:
+        for results in pool.map(run_all, [data] * 2, timeout=300):
+            assert_same(results, serial)
+
+
+def test_read_only_memory_maps_are_taken(data, serial, tmp_path):
+    np.save(tmp_path / "data.npy", data)
+    assert_same(run_all(np.load(tmp_path / "data.npy", mmap_mode="r")), serial)
+
+
+def test_out_may_be_a_memory_map(data, serial, tmp_path):
+    np.save(tmp_path / "data.npy", data)
+    mapped = np.load(tmp_path / "data.npy", mmap_mode="r+")
+    assert gradient.remove(mapped, SFREQ, ONSETS, out=mapped) is mapped
+    mapped.flush()
+    np.testing.assert_allclose(np.load(tmp_path / "data.npy"), serial["track"], atol=1e-9)
+
+
+@pytest.mark.parametrize("in_place", [False, True])
+@pytest.mark.parametrize("method", ["aas", "track"])
+def test_out_spares_a_full_size_copy(method, in_place):
+    rng = np.random.default_rng(0)
+    n_volumes, period = 400, 2000
+    data = rng.standard_normal((16, n_volumes, period), np.float32)
+    data += 100 * rng.standard_normal(period, np.float32)
+    data = data.reshape(16, -1)
+    out = data if in_place else np.empty_like(data)
+    tracemalloc.start()
+    try:
+        gradient.remove(data, 5000, period * np.arange(n_volumes), method=method, out=out)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < data.nbytes / 2
+    assert np.std(out[0]) < 2
+
+
+@pytest.mark.parametrize("n_threads", [1, 3])
+def test_a_long_kernel_call_answers_ctrl_c(set_threads, n_threads):
+    set_threads(n_threads)
+    # Many seconds of filtering in little memory: all the rows are one row.
+    n_rows, n_times, n_taps = 1_000_000, 8, 30_000
+    data = np.broadcast_to(
+        np.ones(n_times + n_taps - 1, np.float32), (n_rows, n_times + n_taps - 1)
+    )
+    taps, out = np.ones(n_taps, np.float32), np.zeros((n_rows, n_times), np.float32)
+    before = signal.signal(signal.SIGALRM, signal.default_int_handler)
+    try:
+        signal.setitimer(signal.ITIMER_REAL, 0.1)
+        with pytest.raises(KeyboardInterrupt):
+            _core.epochs.filter(data, taps, out)
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+        signal.signal(signal.SIGALRM, before)
+    assert not out[-1].any()

@@ -18,7 +18,7 @@ ONSETS = np.arange(1000, 21000, PERIOD)
 BEATS = np.arange(400, 21500, 900)
 
 JOBS = {
-    "find_volumes": lambda data: timing.find_volumes(data, SFREQ).onsets,
+    "find_volumes": lambda data: timing.find_volumes(data, SFREQ, markers=ONSETS).onsets,
     "lasv": lambda data: timing.lasv.objective(data[0, 1000:21000], 1.0001, PERIOD),
     "spline": lambda data: timing.resample.spline(data, 1.0001),
     "fourier": lambda data: timing.resample.fourier(data, 1.0001),
@@ -88,22 +88,20 @@ def test_out_may_be_a_memory_map(data, serial, tmp_path):
 
 
 @pytest.mark.parametrize("in_place", [False, True])
-@pytest.mark.parametrize("method", ["aas", "track"])
-def test_out_spares_a_full_size_copy(method, in_place):
-    rng = np.random.default_rng(0)
-    n_volumes, period = 400, 2000
-    data = rng.standard_normal((16, n_volumes, period), np.float32)
-    data += 100 * rng.standard_normal(period, np.float32)
-    data = data.reshape(16, -1)
+@pytest.mark.parametrize("fraction", [0, 0.25])
+def test_out_spares_a_full_size_copy(fraction, in_place):
+    onsets = 2000 * np.arange(1, 199) + fraction
+    artefact = np.sin(np.arange(2000) * 2 * np.pi / 100, dtype=np.float32)
+    data = np.tile(artefact, (16, 200))
     out = data if in_place else np.empty_like(data)
     tracemalloc.start()
     try:
-        gradient.remove(data, 5000, period * np.arange(n_volumes), method=method, out=out)
+        gradient.aas.subtract(data, onsets, out=out)
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
-    assert peak < data.nbytes / 2
-    assert np.std(out[0]) < 2
+    assert peak < data.nbytes / 4
+    assert np.std(out[:, 100_000:110_000]) < 0.01
 
 
 @pytest.mark.parametrize("n_threads", [1, 3])

@@ -39,7 +39,7 @@ file(GLOB binding_sources CONFIGURE_DEPENDS cpp/bindings/*.cpp)
 set(bindings ${CMAKE_CURRENT_BINARY_DIR}/bindings.cpp)
 list(JOIN binding_sources "\"\n#include \"" includes)
 file(CONFIGURE OUTPUT ${bindings} CONTENT "#include \"@includes@\"\n" @ONLY)
-set_source_files_properties(${bindings} PROPERTIES COMPILE_OPTIONS -O1)
+set_source_files_properties(${bindings} PROPERTIES COMPILE_OPTIONS -O$<IF:$<CONFIG:Debug>,0,1>)
 
 pybind11_add_module(_core MODULE ${core_sources} ${bindings})
 target_link_libraries(_core PRIVATE Threads::Threads)

@@ -51,7 +51,7 @@ $(VENV)/.with-%: $(SOURCES)
 	$(EDITABLE) '.[$*]'
 	touch $@
 
-# FACETpy pins its own versions of NumPy and MNE.
+# FACETpy and its many dependencies stay out of the main environment.
 .venv-facetpy/.ready:
 	$(PYTHON) -m venv $(@D)
 	$(@D)/bin/pip install --quiet facetpy
@@ -78,8 +78,8 @@ define build_apart
 	build/$@/env/bin/python $(INSTALL) --no-deps --ignore-installed -C build-dir=build/$@ $(1) .
 endef
 KERNEL_TESTS = build/$@/env/bin/python -m pytest -q -m kernel --capture=sys
-SANITIZED := -C cmake.build-type=RelWithDebInfo -C cmake.define.CMAKE_CXX_COMPILER=g++ \
-	-C cmake.define.INBORE_SANITIZE
+SANITIZED := -C cmake.build-type=Debug -C cmake.define.CMAKE_CXX_FLAGS_DEBUG=-O1 \
+	-C cmake.define.CMAKE_CXX_COMPILER=g++ -C cmake.define.INBORE_SANITIZE
 # Python itself is neither instrumented nor C++, so both runtimes have to be loaded ahead of it.
 preload = LD_PRELOAD="$$(g++ -print-file-name=$(1)) $$(g++ -print-file-name=libstdc++.so)"
 comma := ,

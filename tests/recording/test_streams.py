@@ -9,7 +9,7 @@ from inbore import InboreError, InboreWarning
 from inbore._signal import ArraySignal
 from inbore.recording._brainvision.markers import read_markers
 from inbore.recording._recording import Channel, Marker, Recording, by_name
-from inbore.recording._streams import candidates, find_markers, marker_streams, warn_of_other_tr
+from inbore.recording._streams import candidates, marker_streams, match_name, warn_of_other_tr
 
 SFREQ, N_TIMES = 1000.0, 100_000
 VOLUMES = np.arange(10_000, 90_000, 2000)
@@ -18,6 +18,11 @@ OTHERS = {
     "Stimulus/S  1": np.arange(1234, N_TIMES, 1500),
     "Response/R  1": np.random.default_rng(0).choice(N_TIMES, 60),
 }
+
+
+def find_markers(recording, typed):
+    streams = marker_streams(recording)
+    return streams[match_name(streams, typed, recording.name)]
 
 
 def recording(streams, levels=None):

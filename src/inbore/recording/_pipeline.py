@@ -129,7 +129,8 @@ def fit(recording: Recording, options: Options, progress: Report | None = None) 
         begin_step(recording, "measuring the result")
         levels = measure_levels(sampled(signal), between, cleaned)
         with collect_warnings() as doubts:
-            warn_of_ecg_leads(recording, pulse.rows[levels.is_ecg_like[pulse.rows]])
+            if pulse.source:  # without beats, what is emptied is an insulated channel
+                warn_of_ecg_leads(recording, pulse.rows[levels.is_ecg_like[pulse.rows]])
         return summarise(
             recording,
             options,

@@ -41,12 +41,6 @@ def marker_streams(recording: Recording) -> dict[str, Floats]:
     return streams
 
 
-def find_markers(recording: Recording, typed: str) -> Floats:
-    """Return the samples of the markers that a user named."""
-    streams = marker_streams(recording)
-    return streams[match_name(streams, typed, recording.name)]
-
-
 def match_name(streams: Streams, typed: str, owner: str) -> str:
     """Return the name meant by `typed`, which may differ in case and spacing, or lack its type."""
     wanted = plain(typed)

@@ -195,3 +195,9 @@ def test_nothing_else_that_repeats_overrules_true_markers(options):
     made = simulate(drift=0.02, **options)
     found = find_volumes(made.data, made.sfreq, markers=made.markers)
     assert_onsets(found, made.onsets, scatter=0.02)
+
+
+def test_a_run_stays_whole_while_aliasing_reshapes_it():
+    made = simulate(sfreq=250, lowpass=250, n_volumes=100, clock_ppm=13, drift=0.02, seed=3)
+    found = find_volumes(made.data, 250, markers=made.markers)
+    assert (len(found.runs), found.onsets.size, found.repairs) == (1, 100, ())

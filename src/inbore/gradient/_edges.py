@@ -24,7 +24,7 @@ _LATITUDE = 4.0
 
 
 @dataclass(frozen=True, eq=False)
-class _Mended:
+class Patched:
     """`model`, less patches: each a first sample, and the leftover from there on."""
 
     model: Model
@@ -61,7 +61,7 @@ def mend_edges(signal: Signal, sfreq: float, volumes: Volumes, model: Model) -> 
             patch = (left - mended)[:, hop:-hop] + _ringing(mended, hop, artefact, eeg)
             patches.append((first, patch[:, : stop - first].astype(signal.dtype)))
             done = stop
-    return _Mended(model, patches)
+    return Patched(model, patches)
 
 
 def _reference(

@@ -1,7 +1,5 @@
 """The table of gradient methods, which `remove`, the command and `compare` all read."""
 
-from collections.abc import Callable
-
 from numpy.typing import ArrayLike
 
 from inbore._arrays import Floats, as_positive
@@ -9,10 +7,11 @@ from inbore._errors import InboreError
 from inbore._signal import Model, Signal, clean_array
 from inbore.gradient import aas, anc, iva, pca, track
 from inbore.gradient._edges import mend_edges
+from inbore.gradient._short import Method, fit_any_length
 from inbore.timing._locate import locate, volumes_at
 from inbore.timing.volumes import Volumes
 
-METHODS: dict[str, Callable[[Signal, float, Volumes], Model]] = {
+METHODS: dict[str, Method] = {
     "track": track.fit,
     "aas": aas.fit,
     "pca": pca.fit,
@@ -61,7 +60,8 @@ def remove(
 
 
 def fit(signal: Signal, sfreq: float, volumes: Volumes, method: str) -> Model:
-    return mend_edges(signal, sfreq, volumes, METHODS[method](signal, sfreq, volumes))
+    model = fit_any_length(METHODS[method], signal, sfreq, volumes)
+    return mend_edges(signal, sfreq, volumes, model)
 
 
 def as_volumes(signal: Signal, sfreq: float, volumes: Volumes | ArrayLike | None) -> Volumes:

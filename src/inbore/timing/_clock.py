@@ -20,6 +20,8 @@ from inbore._arrays import (
 )
 from inbore._core import clock as kernels
 from inbore._errors import InboreError
+from inbore._fft import fast_length
+from inbore.timing._epochs import faded
 from inbore.timing._repeats import parabola_top
 from inbore.timing._spacing import MIN_VOLUMES
 
@@ -138,11 +140,8 @@ def tapered_spectra(x: Floats, starts: Ints, length: int) -> tuple[np.ndarray, i
     """Return the spectra of stretches of `x`, faded in and out, and the transform's length."""
     stretches = sliding_window_view(x, length)[starts].astype(np.float64, copy=False)
     stretches -= stretches.mean(axis=1, keepdims=True)
-    n_fade = max(length // 16, 2)
-    fade = np.sin(np.pi / 2 * (np.arange(n_fade) + 0.5) / n_fade) ** 2
-    stretches[:, :n_fade] *= fade
-    stretches[:, -n_fade:] *= fade[::-1]
-    n_fft = scipy.fft.next_fast_len(length, real=True)
+    stretches *= faded(length, max(length // 16, 2))
+    n_fft = fast_length(length)
     return scipy.fft.rfft(stretches, n_fft), n_fft
 
 

@@ -85,4 +85,9 @@ def correlate(data: Floats, taps: Floats) -> Floats:
 def faded(n: int, width: float) -> Floats:
     """A window of `n` ones that rises, and falls, smoothly over `width` samples."""
     inside = np.minimum(np.arange(n), np.arange(n)[::-1]) + 0.5
-    return np.asarray(np.sin(np.pi / 2 * np.minimum(inside / width, 1)) ** 2)
+    return ramp(inside / width)
+
+
+def ramp(t: Floats) -> Floats:
+    """A smooth step from 0 to 1 as `t` goes from 0 to 1. It and its mirror image sum to one."""
+    return np.asarray(np.sin(np.pi / 2 * t.clip(0, 1)) ** 2)

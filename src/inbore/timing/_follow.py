@@ -1,7 +1,7 @@
 """Following a repeating artefact from one volume to the ends of its run."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,12 +13,15 @@ from inbore.timing._repeats import parabola_top
 _SEARCH_SECONDS = 0.0003
 _MIN_CORRELATION = 0.3
 _MIN_SIZE = 0.5
+_LIKE_A_NEIGHBOUR = 0.8
 _MAX_SPOILT = 3
 _N_AVERAGED = 12
 # The samples at each end of the recording that have no slope, or a doubtful one.
 _BLIND = 3
 # A stretch with less than this share of a volume's energy is silent.
 SILENT_SHARE = 0.01
+# A stretch with this many times the usual power holds a jolt.
+JOLT = 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,14 +50,19 @@ def match(probe: Probe, template: Floats, expected: float, radius: int) -> Match
     return Match(first + top + float(offset), correlation, float(product) / own, energy / own)
 
 
-def average(probe: Probe, positions: Floats, length: int) -> Floats:
-    """The mean of the probe's epochs at `positions`."""
-    total = np.zeros(length, np.float32)
-    for position in positions:
+def epochs_at(probe: Probe, positions: Floats, length: int) -> Floats:
+    """The probe's epochs at `positions`, but for any that a jolt makes far louder than the rest."""
+    epochs = np.empty((positions.size, length), np.float32)
+    for epoch, position in zip(epochs, positions, strict=True):
         first = math.floor(position) - REACH
         x = probe.read(first, first + length + 2 * REACH)
-        total += cut(x[None], np.array([position - first]), length)[0, 0]
-    return total / positions.size
+        epoch[:] = cut(x[None], np.array([position - first]), length)[0, 0]
+    energy = np.vecdot(epochs, epochs)
+    return epochs.compress(energy <= JOLT * np.sort(energy)[energy.size // 2], axis=0)
+
+
+def average(probe: Probe, positions: Floats, length: int) -> Floats:
+    return np.asarray(epochs_at(probe, positions, length).mean(axis=0))
 
 
 def spread(positions: Floats, count: int = _N_AVERAGED) -> Floats:
@@ -86,6 +94,8 @@ def _walk(
         if expected < free[0] - radius or expected + template.size > free[1] + radius:
             break
         here = match(probe, template, expected, radius)
+        if not here.holds and n_spoilt == 0:
+            here = _match_neighbour(probe, found[-1], template.size, expected, radius) or here
         if here.holds:
             found.extend(np.linspace(found[-1], here.position, n_spoilt + 2)[1:])
             recent = found[-2 * _N_AVERAGED :]
@@ -96,6 +106,16 @@ def _walk(
         else:
             break
     return found
+
+
+def _match_neighbour(
+    probe: Probe, neighbour: float, length: int, expected: float, radius: int
+) -> Match | None:
+    """Aliasing reshapes the artefact as the clocks slip, but little from one volume to the next."""
+    first = round(neighbour)
+    found = match(probe, probe.read(first, first + length), expected + first - neighbour, radius)
+    is_alike = found.holds and found.correlation > _LIKE_A_NEIGHBOUR
+    return replace(found, position=found.position + neighbour - first) if is_alike else None
 
 
 def _is_dead(probe: Probe, position: float, length: int) -> bool:
@@ -112,12 +132,15 @@ def extent(
     The third number is how far the run could be taken to last: to where the next volume's
     gradients would have started.
     """
-    length = round(period)
-    template = average(probe, spread(grid) - REACH, length + 2 * REACH + 2)
-    tolerance = SILENT_SHARE / 100 * float(template @ template)
+    # Each end has a template of its own, for the artefact may change on the way.
+    head, tail = (
+        average(probe, spread(end) - REACH, round(period) + 2 * REACH + 2)
+        for end in (grid[: _N_AVERAGED + 2], grid[-_N_AVERAGED - 2 :])
+    )
+    tolerance = SILENT_SHARE / 100 * float(head @ head)
 
-    def gains(anchor: float, first: int, stop: int) -> Floats:
-        """How much subtracting the template would lower each sample's energy."""
+    def gains(template: Floats, anchor: float, first: int, stop: int) -> Floats:
+        """How much subtracting `template` would lower each sample's energy."""
         expected = np.zeros(stop - first)
         for turn in range(-2, 4):
             onset = anchor + turn * period
@@ -125,18 +148,20 @@ def extent(
             if a < b:
                 position = np.array([a - onset + REACH])
                 expected[a - first : b - first] = cut(template[None], position, b - a)[0, 0]
+        at = np.arange(first, stop)
+        expected[(at < _BLIND) | (at >= probe.slope.size - _BLIND)] = 0
         return expected * (2 * probe.read(first, stop) - expected)
 
     inner = min(math.ceil(grid[0] + period), limits[1])
     outer = max(math.floor(grid[0] - 1.5 * period), limits[0])
-    n_before, silence = _change_point(gains(grid[0], outer, inner)[::-1], tolerance)
+    n_before, silence = _change_point(gains(head, grid[0], outer, inner)[::-1], tolerance)
     # With only silence before it, nothing says that the scanner was not already running.
     start = 0 if inner - silence <= _BLIND else inner - n_before
     inner = max(math.floor(grid[-1]), limits[0])
     outer = min(math.ceil(grid[-1] + 2.5 * period), limits[1])
     stop, silent_until = (
         probe.slope.size if inner + n >= probe.slope.size - _BLIND else inner + n
-        for n in _change_point(gains(grid[-1], inner, outer), tolerance)
+        for n in _change_point(gains(tail, grid[-1], inner, outer), tolerance)
     )
     return start, stop, silent_until
 

@@ -11,6 +11,7 @@ from inbore._errors import InboreError, warn
 from inbore._signal import ArraySignal, Signal
 from inbore.timing._markers import Lock, missing_markers, surplus_markers
 from inbore.timing._probe import Probe, rank_channels
+from inbore.timing._repeats import SHORTEST_TR
 from inbore.timing._runs import extended, finish_run, run_at, volume_onsets
 from inbore.timing._search import Findings, Train, search
 from inbore.timing._spacing import MIN_VOLUMES, longest_volume, regular_spacing
@@ -52,10 +53,27 @@ def find_volumes(
     """
     streams = {} if markers is None else {"markers": markers}
     signal = ArraySignal(as_channels(data))
-    volumes = locate(signal, as_positive(sfreq, "sfreq"), markers=streams, tr=tr)
+    sfreq = as_positive(sfreq, "sfreq")
+    try:
+        volumes = locate(signal, sfreq, markers=streams, tr=tr)
+    except InboreError:
+        if markers is None or tr is not None or (tr := _short_spacing(markers, sfreq)) is None:
+            raise
+        volumes = locate(signal, sfreq, markers=streams, tr=tr)
+        warn(f"The markers are only {tr:.3g} s apart, like slices, but were taken as volumes.")
     if markers is not None and np.size(markers) and volumes.marker is None:
         warn("The signal does not repeat with the markers, so the volumes were found without them.")
     return volumes
+
+
+def _short_spacing(markers: ArrayLike, sfreq: float) -> float | None:
+    """The seconds between markers that are too close together for a usual TR."""
+    steps = np.diff(_as_markers(markers)) / sfreq
+    return float(np.median(steps)) if steps.size and np.median(steps) < SHORTEST_TR else None
+
+
+def _as_markers(samples: ArrayLike) -> Floats:
+    return as_positions(np.unique(as_floats(samples, "markers")), "markers")
 
 
 def locate(
@@ -63,10 +81,7 @@ def locate(
 ) -> Volumes:
     """`find_volumes` for any signal. Each run takes the first of `markers` that it repeats with."""
     tr = None if tr is None else as_positive(tr, "tr")
-    streams = {
-        name: as_positions(np.unique(as_floats(samples, "markers")), "markers")
-        for name, samples in markers.items()
-    }
+    streams = {name: _as_markers(samples) for name, samples in markers.items()}
     channels = rank_channels(signal, sfreq)
     saw_repeats = False
     for channel in channels[:_N_PROBES]:

@@ -57,6 +57,8 @@ def volume_period(
             return Period(marked, vouched=True)
     if fair.size == 0 or repeats.is_one_tone():
         return None
+    if own is None and repeats.dwarfs_slices(fair[0]):
+        own = float(fair[0])
     # Evenly spaced slices hide the TR, and for cleaning any whole number of them will do.
     guess = float(fair[np.argmin(abs(fair - min(_USUAL_TR * sfreq, x.size / 8)))])
     return Period(own or guess, vouched=repeats.has_clear_slices(), guessed=own is None)

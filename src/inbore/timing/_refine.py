@@ -17,13 +17,16 @@ _SIGNIFICANT = 4.0
 _MIN_ALIAS_CYCLES = 2.0
 
 
-def refine(signal: Signal, sfreq: float, onsets: Floats, period: float, picks: Ints) -> Floats:
+def refine(
+    signal: Signal, sfreq: float, onsets: Floats, sound: np.ndarray, period: float, picks: Ints
+) -> Floats:
     """Align whole volumes, given to half a sample, with their mean on the channels `picks`.
 
-    The mean onset does not move, and detail that noise could explain is smoothed away.
+    The mean onset does not move, and detail that noise could explain is smoothed away. Volumes
+    that are not `sound` take their timing from their neighbours.
     """
     length = int(period)
-    sample = spread(onsets, _N_AVERAGED)
+    sample = spread(onsets[sound], _N_AVERAGED)
     for _ in range(2):
         epochs = read_epochs(signal, sample, length, picks)
         gauge = _Gauge(epochs, sfreq)
@@ -42,8 +45,11 @@ def refine(signal: Signal, sfreq: float, onsets: Floats, period: float, picks: I
             if abs(steps).max() < _SMALL_STEP:
                 break
         measured[batch] += moved
+    steady = period * np.arange(onsets.size)
+    measured = steady + np.interp(steady, steady[sound], (measured - steady)[sound])
     smooth = _smooth(measured, gauge.error)
-    return np.asarray(smooth - np.mean(smooth - onsets))
+    shifts = smooth - onsets - np.mean(smooth - onsets)
+    return onsets + shifts if np.linalg.norm(shifts) > _SIGNIFICANT * gauge.error else onsets
 
 
 class _Gauge:

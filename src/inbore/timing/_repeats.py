@@ -12,7 +12,7 @@ from inbore.timing._epochs import faded
 SHORTEST_TR = 0.25
 _MIN_CORRELATION = 0.4
 _SHORTEST_SLICE = 0.015
-_CLEAR_SLICES = 0.35
+_CLEAR_SLICES, _EXACT_SLICES = 0.35, 0.1
 _SHORTEST_LAG = 0.008
 _MAINS_HZ = (50, 60)
 # A mismatch that interpolation cannot resolve.
@@ -94,6 +94,14 @@ class Repeats:
     def has_clear_slices(self) -> bool:
         """Whether slices repeat better than the ringing of a pulse artefact can."""
         return bool(np.any(self.mismatch[self._slice_sized] < _CLEAR_SLICES))
+
+    def has_exact_slices(self) -> bool:
+        """Whether slices repeat better than a sum of a few tones does by chance."""
+        return bool(np.any(self.mismatch[self._slice_sized] < _EXACT_SLICES))
+
+    def dwarfs_slices(self, lag: float) -> bool:
+        """Whether the stretch repeats all but exactly after `lag`, and only roughly any sooner."""
+        return bool(self.mismatch[self.lags == lag][0] < _CHANGE) and not self.has_exact_slices()
 
     def is_mains(self) -> bool:
         """Whether the stretch repeats as well after one cycle of the mains as it ever does."""

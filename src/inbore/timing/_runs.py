@@ -1,17 +1,19 @@
 """Turning what the search found, or onsets that a user gave, into runs."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from inbore._arrays import Floats, Ints
 from inbore._signal import Signal
 from inbore.timing._epochs import REACH
-from inbore.timing._follow import SILENT_SHARE, average, extent, match, spread
+from inbore.timing._follow import SILENT_SHARE, average, epochs_at, extent, match, spread
 from inbore.timing._markers import Lock
 from inbore.timing._period import marker_tolerance
 from inbore.timing._probe import Probe
 from inbore.timing._refine import refine
+from inbore.timing._repeats import Repeats
 from inbore.timing._search import Train
 from inbore.timing._slices import find_slices, first_slice
 from inbore.timing._spacing import MIN_VOLUMES
@@ -20,7 +22,8 @@ from inbore.timing.volumes import Run
 # How long before its first gradient a volume may start, and how long the last one rings.
 _LEAD_SECONDS = 0.025
 _MAX_MARKER_DELAY = 0.1
-_SYNCHRONISED = 0.002
+_SOUND = (0.6, 2.0)  # times the usual energy of a volume
+_SYNCHRONISED, _EXACT = 0.002, 0.02  # samples
 
 
 def extended(grid: Floats, period: float, n_more: int = 3) -> Floats:
@@ -40,6 +43,8 @@ def volume_onsets(probe: Probe, train: Train, lock: Lock | None) -> tuple[Floats
         phase = train.start - train.grid[0]
     elif train.silent_until < n_times:
         phase = train.silent_until - train.grid[-1]
+    elif _is_cut_to_size(template, period, probe):
+        phase = -train.grid[0]
     else:
         phase = float(first_slice(template, probe.sfreq))
     lead_in, is_late = max(_LEAD_SECONDS * probe.sfreq, 1.5 * REACH), False
@@ -53,11 +58,18 @@ def volume_onsets(probe: Probe, train: Train, lock: Lock | None) -> tuple[Floats
         is_late = not (is_just_before or is_silent or is_unanchored)
         phase = phase if is_late else marked
     onsets = grid + phase % period
-    latest = train.stop - lead_in
+    # What is shorter than a ring-down is a volume only if a volume's silence follows it.
+    latest = max(train.stop - lead_in, min(train.stop, train.silent_until - period / 2))
     if lock is not None and train.silent_until == n_times:
         latest = max(latest, lock.true[-1] + marker_tolerance(probe.sfreq))
     earliest = max(train.start - period + lead_in, -1)
     return onsets[(onsets > earliest) & (onsets < min(latest, n_times - 1))], is_late
+
+
+def _is_cut_to_size(template: Floats, period: float, probe: Probe) -> bool:
+    """Whether the data hold a whole number of volumes, with no slices to say where those start."""
+    spare = (probe.slope.size + period / 2) % period - period / 2
+    return abs(spare) < 1 and not Repeats.of_stretch(template, probe.sfreq).has_exact_slices()
 
 
 def finish_run(
@@ -66,25 +78,55 @@ def finish_run(
     """Refine the onsets and count the slices; None if too few volumes are whole."""
     sfreq, n_times = probe.sfreq, signal.shape[1]
     stop = max(train.stop, min(train.silent_until, math.ceil(onsets[-1] + train.period)))
-    whole = (onsets >= REACH) & (onsets + train.period <= min(stop + 1, n_times - REACH))
+    whole = (onsets > -1) & (onsets + train.period <= stop + 1)
     if whole.sum() < MIN_VOLUMES:
         return None
-    refined = _whole_if_synchronised(refine(signal, sfreq, onsets[whole], train.period, picks))
+    has_room = whole & (onsets >= REACH) & (onsets + train.period <= n_times - REACH)
+    whole = has_room if has_room.sum() >= MIN_VOLUMES else whole
+    sound = _are_sound(probe, onsets[whole], int(train.period))
+    refined = refine(signal, sfreq, onsets[whole], sound, train.period, picks)
+    refined = _whole_if_synchronised(probe, refined)
     count = np.arange(refined.size) - (refined.size - 1) / 2
     period = float(count @ (refined - refined[0]) / (count @ count))
     n_before, n_after = int(np.argmax(whole)), int(np.argmax(whole[::-1]))
     onsets = extended(refined, period)[3 - n_before : 3 + refined.size + n_after]
     template = average(probe, spread(refined), round(period))
     nominal = nominal_period(period, sfreq, tr)
-    return Run(onsets, period, nominal, train.start, stop, *find_slices(template, period, sfreq))
+    start = _snapped(train.start, max(math.ceil(onsets[0]), 0))
+    stop = _snapped(stop, min(math.ceil(onsets[-1] + period), n_times))
+    return Run(onsets, period, nominal, start, stop, *find_slices(template, period, sfreq))
 
 
-def _whole_if_synchronised(onsets: Floats) -> Floats:
+def _are_sound(probe: Probe, onsets: Floats, length: int) -> np.ndarray:
+    """Which volumes neither a jolt nor a dead lead has spoilt."""
+    epochs = (probe.read(round(onset), round(onset) + length) for onset in onsets)
+    energy = np.array([epoch @ epoch for epoch in epochs])
+    usual = np.median(energy)
+    sound = (energy >= _SOUND[0] * usual) & (energy <= _SOUND[1] * usual)
+    return sound if sound.sum() >= MIN_VOLUMES else np.ones_like(sound)
+
+
+def _snapped(edge: int, boundary: int) -> int:
+    """The slope blurs an `edge` by a sample, so a volume's `boundary` beside it is the likelier."""
+    return boundary if abs(edge - boundary) <= 1 else edge
+
+
+def _whole_if_synchronised(probe: Probe, onsets: Floats) -> Floats:
     """With one clock nothing tells the onsets' fraction, and whole samples need no shifting."""
-    steps = round(float(onsets[1] - onsets[0])) * np.arange(onsets.size, dtype=float)
-    if np.ptp(onsets - steps) > _SYNCHRONISED:
-        return onsets
-    return np.asarray(math.floor(np.mean(onsets - steps) + 0.75) + steps)
+    length = round(float(np.median(np.diff(onsets))))
+    steps = length * np.arange(onsets.size, dtype=float)
+    even = np.asarray(math.floor(np.mean(onsets - steps) + 0.75) + steps)
+    slip = np.ptp(onsets - steps)
+    if slip <= _SYNCHRONISED:
+        return even
+    # An artefact whose only sharp edge lies between the volumes misleads the refinement.
+    if slip < 2 and _scatter(probe, even, length) < 0.5 * _scatter(probe, onsets, length):
+        return even
+    return onsets
+
+
+def _scatter(probe: Probe, onsets: Floats, length: int) -> float:
+    return float(epochs_at(probe, spread(onsets), length).var(axis=0).mean())
 
 
 def nominal_period(period: float, sfreq: float, tr: float | None) -> float:
@@ -110,9 +152,17 @@ def run_at(signal: Signal, probe: Probe, picks: Ints, onsets: Floats, period: fl
             return as_given
         shifts = np.array([found.position for found in matches]) - onsets[whole]
         grid = onsets[whole] + np.where(holds, shifts - shifts[holds].mean(), 0)
+    # The first and last matches lack a neighbour, and must not spoil onsets that are right.
+    if np.ptp(shifts[1:-1]) < _EXACT and np.ptp(shifts[holds]) < 1:
+        grid = onsets[whole]
     delay = round(_MAX_MARKER_DELAY * sfreq)
     limits = max(span[0] - delay, 0), min(span[1] + delay, n_times)
     train = Train(grid, period, *extent(probe, grid, period, limits))
+    # The slope misses a gentle start or end, but the user has said that the volumes are there.
+    if holds[0]:
+        train = replace(train, start=min(train.start, span[0]))
+    if train.silent_until >= span[1] - REACH:
+        train = replace(train, stop=max(train.stop, span[1]))
     coarse = onsets.copy()
     coarse[whole] = grid
     return finish_run(signal, probe, picks, train, coarse, None) or as_given

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from inbore._arrays import Floats
-from inbore.timing._follow import average, extent, follow, spread
+from inbore.timing._follow import JOLT, average, extent, follow, spread
 from inbore.timing._period import Period, volume_period
 from inbore.timing._probe import BIN_SECONDS, Probe, spans_of
 from inbore.timing._spacing import MIN_VOLUMES
@@ -21,7 +21,6 @@ _MIN_UNVOUCHED, _MIN_UNVOUCHED_CORRELATION = 5, 0.7
 # Shares of the power of a run's artefact.
 _LOUD, _WORTH_A_LOOK = 0.1, 0.01
 _ABOVE_THE_EEG = 25.0
-_JOLT = 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +98,7 @@ def _without_jolts(probe: Probe, first: int, stop: int) -> Floats:
     """The slope in these bins, silenced where it is far louder than gradients usually are there."""
     power = probe.power[first:stop]
     bins = probe.slope[first * probe.bin_size : stop * probe.bin_size].reshape(power.size, -1)
-    return np.where((power > _JOLT * np.quantile(power, 0.85))[:, None], 0, bins).ravel()
+    return np.where((power > JOLT * np.quantile(power, 0.85))[:, None], 0, bins).ravel()
 
 
 def _follow_from(

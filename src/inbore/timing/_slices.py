@@ -31,12 +31,14 @@ def first_slice(template: Floats, sfreq: float) -> int:
     """
     twice = np.tile(template, 2)
     spacing = Repeats.of_stretch(twice, sfreq).slice_period()
+    if spacing is not None and spacing > 0.75 * template.size:
+        spacing = None  # a short volume, which is its own only slice
     if spacing is None:
         # No slices to go by: take the end of the quietest stretch.
         width, unlike = max(template.size // 10, 1), -(twice**2)
     else:
-        padded = np.pad(twice, (template.size, REACH), mode="wrap")
-        earlier = cut(padded[None], np.array([template.size - spacing]), twice.size)[0, 0]
+        padded = np.pad(twice, (twice.size, REACH), mode="wrap")
+        earlier = cut(padded[None], np.array([twice.size - spacing]), twice.size)[0, 0]
         width, unlike = int(spacing), twice * (twice - earlier)
     total = np.append(0, np.cumsum(unlike, dtype=np.float64))
     sums = (total[width:] - total[:-width])[: template.size]

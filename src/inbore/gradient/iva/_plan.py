@@ -9,7 +9,7 @@ from inbore._arrays import Floats, Ints
 from inbore._errors import InboreError
 from inbore.gradient._layout import Layout
 from inbore.gradient.iva._block import SAMPLES_PER_ROW
-from inbore.timing._epochs import REACH
+from inbore.timing._epochs import REACH, ramp
 from inbore.timing.volumes import Run
 
 _OVERLAP_SECONDS = 0.024
@@ -70,7 +70,7 @@ class Plan:
     def envelope(self, volume: int) -> tuple[int, Floats]:
         """Where a volume's share of the samples starts, and that share; the shares sum to 1."""
         first, last = self.layout.first, self.layout.last
-        rise = np.sin(np.linspace(0, np.pi / 2, 2 * self.fade + 2)[1:-1]) ** 2
+        rise = ramp(np.linspace(0, 1, 2 * self.fade + 2)[1:-1])
         before = self.fade * bool(volume > 0 and last[volume - 1] == first[volume])
         after = self.fade * bool(volume + 1 < first.size and last[volume] == first[volume + 1])
         shares = np.ones(before + last[volume] - first[volume] + after)

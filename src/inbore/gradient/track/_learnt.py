@@ -9,7 +9,7 @@ from inbore.gradient.track._harmonics import Spectra, analyse, synthesise
 from inbore.gradient.track._template import OVERLAP, learnable
 from inbore.gradient.track._waves import Waves
 from inbore.gradient.track._whitener import Whitener
-from inbore.timing._epochs import REACH, cut
+from inbore.timing._epochs import REACH, cut, ramp
 from inbore.timing.volumes import Run
 
 _HALF_SECONDS = 0.25
@@ -125,6 +125,6 @@ def _over_a_volume(harmonics: Spectra, run: Run, sfreq: float, layout: Layout) -
         at = np.flatnonzero((t > onset + start) & (t < onset + stop))
         if at.size:
             inside = t[at] - onset
-            gate = np.sin(np.pi / 2 * (np.minimum(inside - start, stop - inside) / fade).clip(0, 1))
-            epochs[:, at] += gate**2 * synthesise(harmonics, run.slice_period, inside[0], at.size)
+            gate = ramp(np.minimum(inside - start, stop - inside) / fade)
+            epochs[:, at] += gate * synthesise(harmonics, run.slice_period, inside[0], at.size)
     return epochs

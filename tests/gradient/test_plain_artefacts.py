@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from inbore import InboreWarning, gradient
-from inbore.timing import find_volumes
+from inbore import InboreError, InboreWarning, gradient
+from inbore.timing import find_volumes, lasv
 
 SFREQ = 1000.0
 
@@ -55,3 +55,21 @@ def test_a_very_short_period_is_taken_from_the_markers_or_the_tr():
         found = find_volumes(data, SFREQ, markers=onsets)
     np.testing.assert_allclose(found.onsets, onsets, atol=1)
     assert find_volumes(data[:, 30:], SFREQ, tr=0.1).runs[0].period == pytest.approx(100)
+
+
+@pytest.mark.parametrize("lost", [[1], [5, 6]])
+def test_onsets_may_jitter_and_be_lost(lost):
+    data, eeg, onsets = recording("sines", 16, rest=600)
+    given = np.delete(onsets + np.random.default_rng(2).integers(-3, 4, onsets.size), lost)
+    assert np.std((gradient.remove(data, SFREQ, given) - eeg)[:, 1000:-1000]) < 0.5
+
+
+def test_onsets_that_bounce_are_refused_with_the_remedy():
+    data, _, onsets = recording("sines", 12)
+    with pytest.raises(InboreError, match="find_volumes"):
+        gradient.remove(data, SFREQ, np.union1d(onsets, onsets + 30))
+
+
+@pytest.mark.parametrize("kind", ["sines", "sawtooth"])
+def test_lasv_sees_no_clock_error_where_there_is_none(kind):
+    assert abs(lasv.estimate(np.tile(waveform(kind, 200), 20), 200).ppm) < 0.1

@@ -201,3 +201,11 @@ def test_a_run_stays_whole_while_aliasing_reshapes_it():
     made = simulate(sfreq=250, lowpass=250, n_volumes=100, clock_ppm=13, drift=0.02, seed=3)
     found = find_volumes(made.data, 250, markers=made.markers)
     assert (len(found.runs), found.onsets.size, found.repairs) == (1, 100, ())
+
+
+def test_a_skipped_sample_moves_the_onsets_and_not_the_period(plain):
+    at = int(plain.onsets[11]) - 3
+    markers = plain.markers - (plain.markers > at)
+    found = find_volumes(np.delete(plain.data, at, axis=1), SFREQ, markers=markers)
+    assert_onsets(found, plain.onsets - (plain.onsets > at))
+    assert found.runs[0].ppm == pytest.approx(37, abs=0.1)

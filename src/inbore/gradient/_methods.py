@@ -39,7 +39,8 @@ def remove(
         The sampling rate in Hz.
     volumes
         The result of `inbore.timing.find_volumes`, or the volumes' onsets in samples, whose timing
-        is then refined. By default the volumes are found in the data.
+        is then refined and whose gaps are filled where the artefact goes on. By default the
+        volumes are found in the data.
     method
         ``"track"``, ``"aas"``, ``"pca"``, ``"anc"`` or ``"iva"``.
     out

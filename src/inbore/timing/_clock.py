@@ -148,7 +148,12 @@ def tapered_spectra(x: Floats, starts: Ints, length: int) -> tuple[np.ndarray, i
 def _without_drift(data: Floats, period: float) -> Floats:
     """Subtract the running mean over one period, to which the artefact adds only a constant."""
     centred = data - data[..., :1]  # leaves a flat channel exactly zero
-    centred -= scipy.ndimage.uniform_filter1d(centred, round(period))
+    drift = scipy.ndimage.uniform_filter1d(centred, round(period))
+    # At the ends the window holds no whole period, so the artefact would leak into it.
+    half = round(period) // 2
+    drift[..., :half] = drift[..., half, None]
+    drift[..., -half:] = drift[..., -half - 1, None]
+    centred -= drift
     return np.asarray(centred)
 
 

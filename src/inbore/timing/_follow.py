@@ -13,7 +13,7 @@ from inbore.timing._repeats import parabola_top
 _SEARCH_SECONDS = 0.0003
 _MIN_CORRELATION = 0.3
 _MIN_SIZE = 0.5
-_LIKE_A_NEIGHBOUR = 0.8
+LIKE_A_NEIGHBOUR = 0.8
 _MAX_SPOILT = 3
 _N_AVERAGED = 12
 # The samples at each end of the recording that have no slope, or a doubtful one.
@@ -114,7 +114,7 @@ def _match_neighbour(
     """Aliasing reshapes the artefact as the clocks slip, but little from one volume to the next."""
     first = round(neighbour)
     found = match(probe, probe.read(first, first + length), expected + first - neighbour, radius)
-    is_alike = found.holds and found.correlation > _LIKE_A_NEIGHBOUR
+    is_alike = found.holds and found.correlation > LIKE_A_NEIGHBOUR
     return replace(found, position=found.position + neighbour - first) if is_alike else None
 
 

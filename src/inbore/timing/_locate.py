@@ -12,7 +12,7 @@ from inbore._signal import ArraySignal, Signal
 from inbore.timing._markers import Lock, missing_markers, surplus_markers
 from inbore.timing._probe import Probe, rank_channels
 from inbore.timing._repeats import SHORTEST_TR
-from inbore.timing._runs import extended, finish_run, run_at, volume_onsets
+from inbore.timing._runs import extended, finish_run, lost_onsets, run_at, volume_onsets
 from inbore.timing._search import Findings, Train, search
 from inbore.timing._spacing import MIN_VOLUMES, longest_volume, regular_spacing
 from inbore.timing.volumes import Repair, Run, Volumes
@@ -108,20 +108,27 @@ def locate(
 
 
 def volumes_at(signal: Signal, sfreq: float, onsets: ArrayLike) -> Volumes:
-    """The volumes at a user's onsets: none is added or dropped, but their timing is refined."""
+    """The volumes at a user's onsets: their timing is refined, and lost ones are put back."""
     onsets = as_positions(onsets, "volumes")
-    steps = np.diff(onsets)
-    if steps.size < MIN_VOLUMES:
+    if onsets.size <= MIN_VOLUMES:
         regular_spacing(onsets, signal.shape[1])
     channels = rank_channels(signal, sfreq)
     probe = Probe.of_channel(signal, sfreq, channels[0])
+    lost = lost_onsets(probe, onsets)
+    onsets = np.union1d(onsets, lost)
+    steps = np.diff(onsets)
     # A pause is longer than the steps beside it, whatever each run's TR.
     beside = np.maximum(np.append(steps[1], steps[:-1]), np.append(steps[1:], steps[-2]))
     runs: list[Run] = []
     for part in np.split(onsets, np.flatnonzero(steps > longest_volume(beside)) + 1):
+        if part.size < MIN_VOLUMES:
+            raise InboreError(
+                f"Too few volumes in a row: the onsets around {part[0]:g} are not evenly spaced. "
+                "Pass them to find_volumes as markers, which repairs them."
+            )
         period = regular_spacing(part, signal.shape[1])
         runs.append(run_at(signal, probe, channels[:_N_TIMING_CHANNELS], part, period))
-    return Volumes(tuple(runs))
+    return Volumes(tuple(runs), tuple(Repair("lost", float(onset)) for onset in lost))
 
 
 def _assemble(

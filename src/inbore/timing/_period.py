@@ -65,7 +65,7 @@ def volume_period(
 
 
 def _marked_period(repeats: Repeats, markers: Floats) -> float | None:
-    tolerance = marker_tolerance(repeats.sfreq)
+    tolerance = 2 * marker_tolerance(repeats.sfreq)  # both ends of a spacing jitter
     # A second marker in each volume, such as a toggle's, hides the period from the first step.
     for step in range(1, min(3, markers.size)):
         spacings = markers[step:] - markers[:-step]

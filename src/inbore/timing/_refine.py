@@ -13,6 +13,7 @@ _MAX_STEP = 0.5
 # Newton's method leaves about the cube of a step, so a step this small is the last.
 _SMALL_STEP = 0.08
 _N_STEPS = 4
+_NO_JUMP = 0.15
 _SIGNIFICANT = 4.0
 _MIN_ALIAS_CYCLES = 2.0
 
@@ -47,9 +48,23 @@ def refine(
         measured[batch] += moved
     steady = period * np.arange(onsets.size)
     measured = steady + np.interp(steady, steady[sound], (measured - steady)[sound])
-    smooth = _smooth(measured, gauge.error)
+    skips = skipped_samples(measured)
+    smooth = _smooth(measured - skips, gauge.error) + skips
     shifts = smooth - onsets - np.mean(smooth - onsets)
     return onsets + shifts if np.linalg.norm(shifts) > _SIGNIFICANT * gauge.error else onsets
+
+
+def skipped_samples(onsets: Floats) -> Floats:
+    """By how many samples, dropped or repeated by the amplifier, each onset has moved."""
+    steps = np.diff(onsets)
+    jumps = steps - np.median(steps)
+    jumps[abs(jumps) < _NO_JUMP] = 0
+    moved = np.append(0, np.cumsum(jumps))
+    # The volume that holds the skip lies in between. More of those mean noise or aliasing.
+    is_whole = abs(moved - moved.round()) < _NO_JUMP
+    if not np.all(is_whole[1:] | is_whole[:-1]) or not is_whole[-1]:
+        return np.zeros_like(moved)
+    return np.where(is_whole, moved.round(), moved)
 
 
 class _Gauge:

@@ -13,6 +13,7 @@ SHORTEST_TR = 0.25
 _MIN_CORRELATION = 0.4
 _SHORTEST_SLICE = 0.015
 _CLEAR_SLICES, _EXACT_SLICES = 0.35, 0.1
+_EXACT_VOLUMES = 0.02
 _SHORTEST_LAG = 0.008
 _MAINS_HZ = (50, 60)
 # A mismatch that interpolation cannot resolve.
@@ -101,7 +102,8 @@ class Repeats:
 
     def dwarfs_slices(self, lag: float) -> bool:
         """Whether the stretch repeats all but exactly after `lag`, and only roughly any sooner."""
-        return bool(self.mismatch[self.lags == lag][0] < _CHANGE) and not self.has_exact_slices()
+        is_exact = bool(self.mismatch[self.lags == lag][0] < _EXACT_VOLUMES)
+        return is_exact and not self.has_exact_slices()
 
     def is_mains(self) -> bool:
         """Whether the stretch repeats as well after one cycle of the mains as it ever does."""

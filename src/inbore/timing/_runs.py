@@ -8,11 +8,19 @@ import numpy as np
 from inbore._arrays import Floats, Ints
 from inbore._signal import Signal
 from inbore.timing._epochs import REACH
-from inbore.timing._follow import SILENT_SHARE, average, epochs_at, extent, match, spread
+from inbore.timing._follow import (
+    LIKE_A_NEIGHBOUR,
+    SILENT_SHARE,
+    average,
+    epochs_at,
+    extent,
+    match,
+    spread,
+)
 from inbore.timing._markers import Lock
 from inbore.timing._period import marker_tolerance
 from inbore.timing._probe import Probe
-from inbore.timing._refine import refine
+from inbore.timing._refine import refine, skipped_samples
 from inbore.timing._repeats import Repeats
 from inbore.timing._search import Train
 from inbore.timing._slices import find_slices, first_slice
@@ -22,6 +30,7 @@ from inbore.timing.volumes import Run
 # How long before its first gradient a volume may start, and how long the last one rings.
 _LEAD_SECONDS = 0.025
 _MAX_MARKER_DELAY = 0.1
+_MAX_JITTER = 0.02  # of a period
 _SOUND = (0.6, 2.0)  # times the usual energy of a volume
 _SYNCHRONISED, _EXACT = 0.002, 0.02  # samples
 
@@ -87,7 +96,7 @@ def finish_run(
     refined = refine(signal, sfreq, onsets[whole], sound, train.period, picks)
     refined = _whole_if_synchronised(probe, refined)
     count = np.arange(refined.size) - (refined.size - 1) / 2
-    period = float(count @ (refined - refined[0]) / (count @ count))
+    period = float(count @ (refined - refined[0] - skipped_samples(refined)) / (count @ count))
     n_before, n_after = int(np.argmax(whole)), int(np.argmax(whole[::-1]))
     onsets = extended(refined, period)[3 - n_before : 3 + refined.size + n_after]
     template = average(probe, spread(refined), round(period))
@@ -133,6 +142,22 @@ def nominal_period(period: float, sfreq: float, tr: float | None) -> float:
     return sfreq * (tr or round(period / sfreq, 3) or period / sfreq)
 
 
+def lost_onsets(probe: Probe, onsets: Floats) -> Floats:
+    """The onsets that belong in gaps of a few whole periods, through which the artefact goes on."""
+    steps = np.diff(onsets)
+    period = float(np.quantile(steps, 0.5, method="lower"))
+    radius = round(2 * marker_tolerance(probe.sfreq))
+    counts = np.round(steps / period).astype(int)
+    lost: list[float] = []
+    for gap in np.flatnonzero((counts > 1) & (abs(steps - counts * period) <= counts * radius)):
+        template = average(probe, onsets[gap : gap + 1], math.ceil(period))
+        inside = np.linspace(onsets[gap], onsets[gap + 1], counts[gap] + 1)[1:-1]
+        matches = (match(probe, template, onset, radius) for onset in inside)
+        if all(found.holds and found.correlation > LIKE_A_NEIGHBOUR for found in matches):
+            lost.extend(inside)
+    return np.array(lost)
+
+
 def run_at(signal: Signal, probe: Probe, picks: Ints, onsets: Floats, period: float) -> Run:
     """A run with the volumes that a user gave, refined if the signal repeats with them."""
     n_times, sfreq = signal.shape[1], probe.sfreq
@@ -141,7 +166,8 @@ def run_at(signal: Signal, probe: Probe, picks: Ints, onsets: Floats, period: fl
     whole = (onsets >= 0) & (onsets + period <= n_times)
     if whole.sum() < MIN_VOLUMES:
         return as_given
-    radius = round(marker_tolerance(sfreq))
+    jitter = min(float(np.ptp(onsets - period * np.arange(onsets.size))), _MAX_JITTER * period)
+    radius = round(max(marker_tolerance(sfreq), jitter))
     grid = onsets[whole]
     # Jitter blurs a mean, so the first template is one volume.
     for sample in (grid[grid.size // 2 :][:1], None):

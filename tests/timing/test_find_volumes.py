@@ -197,10 +197,11 @@ def test_nothing_else_that_repeats_overrules_true_markers(options):
     assert_onsets(found, made.onsets, scatter=0.02)
 
 
-def test_a_run_stays_whole_while_aliasing_reshapes_it():
+def test_no_volume_is_counted_twice_where_aliasing_splits_a_run():
     made = simulate(sfreq=250, lowpass=250, n_volumes=100, clock_ppm=13, drift=0.02, seed=3)
     found = find_volumes(made.data, 250, markers=made.markers)
-    assert (len(found.runs), found.onsets.size, found.repairs) == (1, 100, ())
+    assert_onsets(found, made.onsets, scatter=1)
+    assert found.repairs == ()
 
 
 def test_a_skipped_sample_moves_the_onsets_and_not_the_period(plain):
@@ -209,3 +210,11 @@ def test_a_skipped_sample_moves_the_onsets_and_not_the_period(plain):
     found = find_volumes(np.delete(plain.data, at, axis=1), SFREQ, markers=markers)
     assert_onsets(found, plain.onsets - (plain.onsets > at))
     assert found.runs[0].ppm == pytest.approx(37, abs=0.1)
+
+
+def test_no_volume_is_counted_twice_where_samples_were_dropped(plain):
+    at = int(plain.onsets[11]) + 700
+    markers = plain.markers - 3 * (plain.markers > at)
+    found = find_volumes(np.delete(plain.data, np.s_[at : at + 3], 1), SFREQ, markers=markers)
+    assert_onsets(found, plain.onsets - 3 * (plain.onsets > at), scatter=0.5)
+    assert found.repairs == ()

@@ -1,7 +1,7 @@
 """Following a repeating artefact from one volume to the ends of its run."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,7 +13,6 @@ from inbore.timing._repeats import parabola_top
 _SEARCH_SECONDS = 0.0003
 _MIN_CORRELATION = 0.3
 _MIN_SIZE = 0.5
-LIKE_A_NEIGHBOUR = 0.8
 _MAX_SPOILT = 3
 _N_AVERAGED = 12
 # The samples at each end of the recording that have no slope, or a doubtful one.
@@ -94,8 +93,6 @@ def _walk(
         if expected < free[0] - radius or expected + template.size > free[1] + radius:
             break
         here = match(probe, template, expected, radius)
-        if not here.holds and n_spoilt == 0:
-            here = _match_neighbour(probe, found[-1], template.size, expected, radius) or here
         if here.holds:
             found.extend(np.linspace(found[-1], here.position, n_spoilt + 2)[1:])
             recent = found[-2 * _N_AVERAGED :]
@@ -106,16 +103,6 @@ def _walk(
         else:
             break
     return found
-
-
-def _match_neighbour(
-    probe: Probe, neighbour: float, length: int, expected: float, radius: int
-) -> Match | None:
-    """Aliasing reshapes the artefact as the clocks slip, but little from one volume to the next."""
-    first = round(neighbour)
-    found = match(probe, probe.read(first, first + length), expected + first - neighbour, radius)
-    is_alike = found.holds and found.correlation > LIKE_A_NEIGHBOUR
-    return replace(found, position=found.position + neighbour - first) if is_alike else None
 
 
 def _is_dead(probe: Probe, position: float, length: int) -> bool:

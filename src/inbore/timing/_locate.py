@@ -145,7 +145,7 @@ def _assemble(
     true: dict[str, Floats] = {}
     for train in findings.trains:
         name, lock = _first_lock(train, streams, probe.sfreq)
-        onsets, is_late = volume_onsets(probe, train, lock)
+        onsets, is_late = volume_onsets(probe, train, lock, runs[-1] if runs else None)
         run = finish_run(signal, probe, picks, train, onsets, tr) if onsets.size else None
         if run is None:
             unexplained.append((train.start, train.stop))

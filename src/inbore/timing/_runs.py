@@ -9,7 +9,6 @@ from inbore._arrays import Floats, Ints
 from inbore._signal import Signal
 from inbore.timing._epochs import REACH
 from inbore.timing._follow import (
-    LIKE_A_NEIGHBOUR,
     SILENT_SHARE,
     average,
     epochs_at,
@@ -30,6 +29,7 @@ from inbore.timing.volumes import Run
 # How long before its first gradient a volume may start, and how long the last one rings.
 _LEAD_SECONDS = 0.025
 _MAX_MARKER_DELAY = 0.1
+_LIKE_A_NEIGHBOUR = 0.8
 _MAX_JITTER = 0.02  # of a period
 _SOUND = (0.6, 2.0)  # times the usual energy of a volume
 _SYNCHRONISED, _EXACT = 0.002, 0.02  # samples
@@ -40,14 +40,21 @@ def extended(grid: Floats, period: float, n_more: int = 3) -> Floats:
     return np.concatenate([grid[0] - steps[::-1], grid, grid[-1] + steps])
 
 
-def volume_onsets(probe: Probe, train: Train, lock: Lock | None) -> tuple[Floats, bool]:
+def volume_onsets(
+    probe: Probe, train: Train, lock: Lock | None, before: Run | None
+) -> tuple[Floats, bool]:
     """Put the onsets at the markers, or at the first gradient if that comes before them.
 
-    Also says whether the markers came late.
+    Also says whether the markers came late. If the train takes over from the run `before` it with
+    no pause, as after dropped samples, its start is no volume's start.
     """
     period, n_times = train.period, probe.slope.size
     grid = extended(train.grid, period)
     template = average(probe, spread(train.grid), round(period))
+    lead_in, is_late = max(_LEAD_SECONDS * probe.sfreq, 1.5 * REACH), False
+    taken = -1.0
+    if before is not None and train.start - before.stop < lead_in:
+        taken = before.onsets[-1] + before.period / 2
     if train.start > 0:
         phase = train.start - train.grid[0]
     elif train.silent_until < n_times:
@@ -56,14 +63,13 @@ def volume_onsets(probe: Probe, train: Train, lock: Lock | None) -> tuple[Floats
         phase = -train.grid[0]
     else:
         phase = float(first_slice(template, probe.sfreq))
-    lead_in, is_late = max(_LEAD_SECONDS * probe.sfreq, 1.5 * REACH), False
     if lock is not None:
         # A marker is on the first sample at or after its event.
         marked = lock.phase_nearest(phase, period) - 0.5
         lead = np.roll(template, -round(marked))[: round((phase - marked) % period)]
         is_silent = lead @ lead < SILENT_SHARE * (template @ template)
         is_just_before = -REACH <= phase - marked <= lead_in
-        is_unanchored = train.start == 0 and train.silent_until == n_times
+        is_unanchored = taken >= 0 or (train.start == 0 and train.silent_until == n_times)
         is_late = not (is_just_before or is_silent or is_unanchored)
         phase = phase if is_late else marked
     onsets = grid + phase % period
@@ -71,7 +77,7 @@ def volume_onsets(probe: Probe, train: Train, lock: Lock | None) -> tuple[Floats
     latest = max(train.stop - lead_in, min(train.stop, train.silent_until - period / 2))
     if lock is not None and train.silent_until == n_times:
         latest = max(latest, lock.true[-1] + marker_tolerance(probe.sfreq))
-    earliest = max(train.start - period + lead_in, -1)
+    earliest = max(train.start - period + lead_in, taken)
     return onsets[(onsets > earliest) & (onsets < min(latest, n_times - 1))], is_late
 
 
@@ -153,7 +159,7 @@ def lost_onsets(probe: Probe, onsets: Floats) -> Floats:
         template = average(probe, onsets[gap : gap + 1], math.ceil(period))
         inside = np.linspace(onsets[gap], onsets[gap + 1], counts[gap] + 1)[1:-1]
         matches = (match(probe, template, onset, radius) for onset in inside)
-        if all(found.holds and found.correlation > LIKE_A_NEIGHBOUR for found in matches):
+        if all(found.holds and found.correlation > _LIKE_A_NEIGHBOUR for found in matches):
             lost.extend(inside)
     return np.array(lost)
 

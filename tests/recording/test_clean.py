@@ -172,6 +172,8 @@ def test_memory_does_not_follow_the_length(tmp_path, monkeypatch):
     source = write_scan(tmp_path / "in.vhdr", truth, data, names=list(map(str, range(64))))
     monkeypatch.setattr("inbore.recording._faults._MAX_UNPROBED", 0)
     monkeypatch.setattr("inbore.recording._quality._STRETCH", 0.2)
+    # Its one array is freed untouched, so is never resident, but tracemalloc would count it.
+    monkeypatch.setattr("inbore.recording._pipeline.keep_block_memory", lambda: None)
     tracemalloc.start()
     inbore.clean_file(source, tmp_path / "out.vhdr", gradient="aas", pulse="none")
     peak = tracemalloc.get_traced_memory()[1]

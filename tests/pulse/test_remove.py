@@ -18,6 +18,18 @@ def stage(eeg, ecg, sfreq=SFREQ):
     return found, found.model and Cleaned(signal, found.model).read(0, len(ecg))
 
 
+@pytest.mark.parametrize("has_artefact", [True, False])
+def test_doubtful_channels_are_fitted_apart_with_the_same_beats(has_artefact):
+    made = scene()
+    doubtful = made.data[:2] if has_artefact else made.brain[:2]
+    signal = ArraySignal(np.vstack([doubtful, made.data[2:], made.ecg]))
+    found = _stage.fit(signal, SFREQ, eeg=np.arange(2, 8), ecg=8, doubtful=np.arange(2))
+    cleaned = Cleaned(signal, found.model).read(0, made.ecg.size)
+    assert set(found.rows) == set(range(0 if has_artefact else 2, 8))
+    np.testing.assert_allclose(cleaned[2:8], stage(made.data[2:], made.ecg)[1][1:], atol=0.01)
+    assert error(cleaned[:2], made.brain[:2]) < (0.7 if has_artefact else 1e-9)
+
+
 @every_method
 def test_an_artefact_that_repeats_exactly_goes(method):
     beats = 100.3 + 211.7 * np.arange(60)

@@ -55,19 +55,16 @@ def remove_pulse(
 
 
 def _by_beats(recording: Recording, signal: Signal, roles: Roles, method: str) -> PulseResult:
-    """Fit the doubtful channels apart, since a method may use all its channels together."""
     sound = np.intersect1d(roles.eeg, roles.sound)
-    rows = sound if sound.size else roles.eeg
-    main = _stage.fit(signal, recording.sfreq, method=method, eeg=rows, ecg=roles.ecg)
-    if main.model is None:
-        warn(f"No pulse artefact is removed. {main.reason}")
-        return PulseResult(signal, beats=main.beats, source=main.source, reason=main.reason)
-    cleaned = Cleaned(signal, main.model)
-    if (rest := np.setdiff1d(roles.eeg, rows)).size:
-        apart = _stage.fit(signal, recording.sfreq, method=method, eeg=rest, ecg=roles.ecg)
-        if apart.model is None:
-            names = listed(recording.ch_names[row] for row in rest)
-            warn(f"No pulse artefact is removed from the clipped or bad {names}. {apart.reason}")
-        else:
-            cleaned, rows = Cleaned(cleaned, apart.model), roles.eeg
-    return PulseResult(cleaned, rows, main.beats, main.source)
+    eeg = sound if sound.size else roles.eeg
+    doubtful = np.setdiff1d(roles.eeg, eeg)
+    found = _stage.fit(
+        signal, recording.sfreq, method=method, eeg=eeg, ecg=roles.ecg, doubtful=doubtful
+    )
+    if found.model is None:
+        warn(f"No pulse artefact is removed. {found.reason}")
+        return PulseResult(signal, beats=found.beats, source=found.source, reason=found.reason)
+    if (left := np.setdiff1d(doubtful, found.rows)).size:
+        names = listed(recording.ch_names[row] for row in left)
+        warn(f"No pulse artefact is removed from the clipped or bad {names}: none shows there.")
+    return PulseResult(Cleaned(signal, found.model), np.sort(found.rows), found.beats, found.source)

@@ -64,6 +64,19 @@ def test_a_movement_and_a_noisy_channel_do_not_spread():
     assert disturbed < 1.5 * error(clean(made)[calm], made.brain[calm])
 
 
+def test_a_small_glitch_does_not_spoil_its_beat():
+    made = scene(32)
+    starts = made.beats[[20, 60]] + 0.15 * SFREQ
+    wave = 0.5 * np.hanning(20) * np.sin(2 * np.pi * 35 / SFREQ * np.arange(20))
+    pattern = np.random.default_rng(1).normal(size=32)
+    added = overlap_add(np.outer(pattern, wave), starts, made.ecg.size)
+    before, after = (
+        windows(cleaned - made.brain, starts, SFREQ // 2).std()
+        for cleaned in (clean(made), clean(made, added) - added)
+    )
+    assert after < 1.1 * before
+
+
 def test_an_average_reference_is_kept():
     made = scene()
     data, brain = (x - x.mean(axis=0) for x in (made.data, made.brain))

@@ -23,6 +23,7 @@ _BEATS_PER_SHAPE = 4  # at least
 # twice as much, and by a share of what chance gives a shape that was fitted to the beats.
 _ABOVE_NOISE, _ABOVE_BETWEEN, _EDGE_BETWEEN = 1.15, 2.0, 0.7
 _MOST_CHOSEN = 1.3
+_RARE = 25.0  # times the median square, which is 3.4 standard deviations
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,13 +121,22 @@ def _find_shapes(epochs: Floats, weights: Floats, between: Floats, layout: Layou
     contrast = max(_ABOVE_BETWEEN, _EDGE_BETWEEN * edge)
     # The cells were chosen for their variance too, and more by chance the fewer rows there are.
     chosen = min(1 + np.sqrt(length / (n_beats * n_sources)), _MOST_CHOSEN)
-    kept = variance > _ABOVE_NOISE * chosen * edge
+    # A glitch in one or two beats would pass for a shape, and spoil those beats' other scores.
+    kept = _usual_variance(cells @ directions) > _ABOVE_NOISE * chosen * edge
     kept &= variance > contrast * np.mean((cells_between @ directions) ** 2, axis=0)
     if not kept.any():
         return epochs[:0]
     scores = cells @ directions[:, kept] / np.sqrt(variance[kept] * n_beats)
     shapes: Floats = shrink(np.tensordot((roots * scores).T, epochs, 1)) / n_beats**0.5
     return shapes
+
+
+def _usual_variance(scores: Floats) -> Floats:
+    """Each column's mean square, with its two largest values cut down if they are outliers."""
+    power = np.sort(scores**2, axis=0)
+    ceiling = np.maximum(_RARE * np.median(power, axis=0), power[-3:][0])
+    variance: Floats = np.minimum(power, ceiling).mean(axis=0)
+    return variance
 
 
 def _lively_cells(

@@ -46,9 +46,11 @@ def test_no_beats_are_made_up_in_a_dropout(noise):
     assert agreement(find_beats(ecg, SFREQ), outside, 3)[0] > 0.97
 
 
-def test_beats_at_the_very_ends_are_found():
-    made = scene(1)
-    start, stop = round(made.beats[2]) - 10, round(made.beats[30]) + 50
+@pytest.mark.parametrize("heart_rate", [40, 66, 150])
+@pytest.mark.parametrize("margin", [0.02, 0.04, 0.2, 0.3])
+def test_beats_at_the_very_ends_are_found_and_none_is_made_up(margin, heart_rate):
+    made = scene(1, heart_rate=heart_rate)
+    start, stop = round(made.beats[2] - margin * SFREQ), round(made.beats[30] + margin * SFREQ)
     np.testing.assert_allclose(
         find_beats(made.ecg[start:stop], SFREQ), made.beats[2:31] - start, atol=1.5
     )

@@ -45,7 +45,10 @@ _GAINS = (-0.35, 0.7)
 _GAP = 0.8
 _WEAKEST = 0.15  # of a typical match
 _RHYTHM_BEATS = 15
+_ONE_INTERVAL = 1.2  # at most, in usual intervals
 _QUIET = 0.02  # of a beat's energy; a stretch with less is a dropout
+# A beat at an end of the data needs these shares of the usual interval, correlation and size.
+_SOONEST, _END_FIT, _END_SIZE = 0.7, 0.7, 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,6 +106,37 @@ def sharpen(leads: Floats, beats: Floats, half: int, reach: int) -> Floats:
     best = fit[near].argmax(axis=1)
     is_peak = (best > 0) & (best < 2 * reach)
     return np.where(is_peak, _between_samples(fit, near[np.arange(beats.size), best]), beats)
+
+
+def with_ends(leads: Floats, sfreq: float, beats: Floats, half: int) -> Floats:
+    """Add a first and a last beat of which little lies in the data but `half` samples a side.
+
+    The chain cannot hold them, since the middle of their template lies beyond the data.
+    """
+    shape = _mean_shape(leads, beats, half)
+    n_times, span = leads.shape[1], round(_TEMPLATE_SECONDS * sfreq)
+    fit = _correlation(leads, shape)
+    typical = np.median(fit[beats.round().astype(int).clip(0, n_times - 1)])
+    soonest = max(_SOONEST * typical_interval(beats), _SHORTEST * sfreq)
+    first, last = np.arange(span), np.arange(n_times - span, n_times)
+    for free in first[first < beats[0] - soonest], last[last > beats[-1] + soonest]:
+        if free.size == 0:
+            continue
+        peak = free[fit[free].argmax(keepdims=True)]
+        size = np.vdot(windows(leads, peak - float(half), 2 * half + 1), shape)
+        if fit[peak[0]] > _END_FIT * typical and size > _END_SIZE * np.vdot(shape, shape):
+            beats = np.union1d(beats, _between_samples(fit, peak))
+    return beats
+
+
+def without_extras(beats: Floats) -> Floats:
+    """Drop each match that falls between two beats which are one usual interval apart."""
+    usual = scipy.ndimage.median_filter(np.diff(beats), 3 * _RHYTHM_BEATS, mode="mirror")
+    kept = [beats[0]]
+    for beat, following, interval in zip(beats[1:-1], beats[2:], usual[1:], strict=True):
+        if following - kept[-1] > _ONE_INTERVAL * interval:
+            kept.append(beat)
+    return np.array([*kept, beats[-1]])
 
 
 def scrambled(leads: Floats) -> Floats:

@@ -14,6 +14,8 @@ from inbore.pulse._rhythm import (
     scrambled,
     sharpen,
     whitened_leads,
+    with_ends,
+    without_extras,
 )
 from inbore.pulse._slow import Slow
 from inbore.pulse._spectra import band_passed, burst_weights, some_channels
@@ -84,7 +86,9 @@ def in_ecg(ecg: Floats, sfreq: float) -> Floats | None:
         return None
     beats = chain.beats + _r_wave(ecg, sfreq, chain.beats)
     # The rest of the beat stretches with the heart rate, so the QRS complex has the last word.
-    return sharpen(leads, beats, round(_QRS_HALF * sfreq), max(round(_QRS_REACH * sfreq), 1))
+    half = round(_QRS_HALF * sfreq)
+    beats = sharpen(leads, beats, half, max(round(_QRS_REACH * sfreq), 1))
+    return with_ends(leads, sfreq, beats, half)
 
 
 def in_eeg(eeg: Floats, sfreq: float) -> Floats | None:
@@ -94,7 +98,8 @@ def in_eeg(eeg: Floats, sfreq: float) -> Floats | None:
         return None
     if not shows_artefact(eeg, sfreq, chain.beats, _SHARE_WITHOUT):
         return None
-    centred = chain.beats - USUAL_DELAY * sfreq
+    # In few channels, a wave of the EEG can match as well as a beat does.
+    centred = without_extras(chain.beats) - USUAL_DELAY * sfreq
     delay = artefact_delay(_artefact_band(eeg, sfreq), sfreq, centred)
     return centred + delay - USUAL_DELAY * sfreq
 

@@ -82,9 +82,8 @@ def test_scanning_is_removed_first(tmp_path, truth, bcg, source):
     assert quiet.model.error == pytest.approx(drtse.fit(truth.pulse[:-1], n_insulated=6).error, 0.1)
 
 
-def test_a_recording_without_scanning_needs_no_option(truth):
-    rng = np.random.default_rng(0)
-    raw = as_raw(truth, rng.normal(size=(N_EEG + 1, 2)) @ rng.normal(size=(2, 6000)))
+def test_a_recording_without_scanning_needs_no_option(truth, bcg):
+    raw = as_raw(truth, bcg)
     assert recording.calibrate(raw).n_volumes == 0
     with pytest.raises(InboreError, match="repeats like a scanner"):
         recording.calibrate(raw, tr=2.5)

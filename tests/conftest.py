@@ -24,7 +24,8 @@ settings.load_profile("quick")
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
-        if {"isa", "set_threads"} & set(item.fixturenames):
+        # The commands' tests set threads only to start whole clusters.
+        if {"isa", "set_threads"} & set(item.fixturenames) and item.path.parent.name != "cli":
             item.add_marker("kernel")
 
 

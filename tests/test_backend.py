@@ -54,7 +54,9 @@ def serial(data):
 
 def test_every_instruction_set_gives_the_same_result(data, serial, isa):
     for name, result in run_all(data).items():
-        tolerance = 1e-4 * np.std(serial[name]) + 1e-9 * np.max(np.abs(serial[name]))
+        # `joint` whitens and fits in float32, which magnifies a difference in the last bit.
+        share = 1e-3 if name == "joint" else 1e-4
+        tolerance = share * np.std(serial[name]) + 1e-9 * np.max(np.abs(serial[name]))
         np.testing.assert_allclose(result, serial[name], atol=tolerance, err_msg=name)
 
 

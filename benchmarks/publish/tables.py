@@ -124,6 +124,8 @@ def side_by_side(results):
     rows = []
     for work, data, our_key, other, other_key in PAIRS:
         ours, theirs = results[our_key], results[other_key]
+        if math.isnan(theirs / ours):
+            continue
         verdict = f"{number(theirs / ours, 2)} ×" + " (the other wins)" * (theirs < ours)
         rows.append([f"{work}, {data}", other, seconds(ours), seconds(theirs), verdict])
     return table(["work", "beside", "inbore", "the other", "our speed"], rows, n_text=2)
@@ -180,5 +182,7 @@ def seconds(value):
 
 
 def table(header, rows, n_text=1):
+    """A Markdown table, without the rows that were not measured."""
+    rows = [cells for cells in rows if not all("–" in cell for cell in cells[n_text:])]
     rule = ["---"] * n_text + ["---:"] * (len(header) - n_text)
     return "\n".join(f"| {' | '.join(cells)} |" for cells in [header, rule, *rows])

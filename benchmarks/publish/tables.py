@@ -184,5 +184,7 @@ def seconds(value):
 def table(header, rows, n_text=1):
     """A Markdown table, without the rows that were not measured."""
     rows = [cells for cells in rows if not all("–" in cell for cell in cells[n_text:])]
+    if not rows:
+        return "Not measured yet: `make bench` fills this table in."
     rule = ["---"] * n_text + ["---:"] * (len(header) - n_text)
     return "\n".join(f"| {' | '.join(cells)} |" for cells in [header, rule, *rows])

@@ -22,13 +22,13 @@ def recording(n_channels, minutes):
 
 
 class Obs(Slow):
-    """8 channels x 5 kHz x 2 minutes."""
+    """16 × 3,000,000 samples: 10 minutes at 5 kHz."""
 
     params = ["inbore", "mne"]
     param_names = ["library"]
 
     def setup(self, library):
-        slow, self.beats = recording(2 if SMALL else 8, 2)
+        slow, self.beats = recording(2, 2) if SMALL else recording(16, 10)
         self.data = slow[:-1].repeat(FACTOR, axis=1).astype(np.float64)
         if library == "mne":
             import mne

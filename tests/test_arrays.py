@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 
 from inbore import InboreError
 from inbore._arrays import as_channels
+from inbore._signal import ArraySignal, read_padded
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
@@ -32,3 +33,10 @@ def test_rows_that_are_contiguous_are_not_copied():
 def test_other_things_are_refused(data):
     with pytest.raises(InboreError, match="data must"):
         as_channels(data)
+
+
+@given(start=st.integers(-15, 25), length=st.integers(0, 30))
+def test_beyond_its_ends_a_signal_holds_its_end_samples(start, length):
+    data = np.arange(20.0).reshape(2, 10)
+    expected = data.take(np.arange(start, start + length), axis=1, mode="clip")
+    np.testing.assert_array_equal(read_padded(ArraySignal(data), start, start + length), expected)

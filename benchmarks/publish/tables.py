@@ -35,7 +35,7 @@ PAIRS = [
         "SciPy `resample`, at its best length", "clock.Fourier.time_scipy_resample_at_its_best",
     ),
     (
-        "`obs.subtract`", "8 × 2 min × 5 kHz", ("pulse.Obs.time_subtract", "inbore"),
+        "`obs.subtract`", WIDE, ("pulse.Obs.time_subtract", "inbore"),
         "MNE `apply_pca_obs`", ("pulse.Obs.time_subtract", "mne"),
     ),
     (

@@ -105,7 +105,13 @@ def read_padded(signal: Signal, start: int, stop: int, picks: Ints | None = None
         return signal.read(start, stop, picks)
     first = min(max(start, 0), n_times - 1)
     inside = signal.read(first, max(min(stop, n_times), first + 1), picks)
-    return inside.take(np.arange(start, stop) - first, axis=1, mode="clip")
+    n_before = min(max(first - start, 0), stop - start)
+    n_inside = min(inside.shape[1], stop - start - n_before)
+    out = np.empty((len(inside), stop - start), inside.dtype)
+    out[:, :n_before] = inside[:, :1]
+    out[:, n_before : n_before + n_inside] = inside[:, :n_inside]
+    out[:, n_before + n_inside :] = inside[:, -1:]
+    return out
 
 
 def clean_array(data: ArrayLike, fit: Callable[[Signal], Model], out: Floats | None) -> Floats:

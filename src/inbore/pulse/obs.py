@@ -3,7 +3,6 @@
 from functools import partial
 
 import numpy as np
-import scipy
 from numpy.typing import ArrayLike
 
 from inbore._arrays import Floats, as_count
@@ -74,13 +73,7 @@ def _fit_basis(epochs: Floats, seen: Floats, *, n_components: int) -> Floats:
 
 def _principal_components(changes: Floats, count: int) -> Floats:
     """The leading right singular vectors of each channel's ``(n_beats, length)`` matrix."""
-    length = changes.shape[2]
-    components = np.zeros((len(changes), count, length), changes.dtype)
-    for target, matrix in zip(components, changes, strict=True):
-        if count and matrix.any():
-            wanted = (length - count, length - 1)
-            vectors = scipy.linalg.eigh(
-                matrix.T @ matrix, subset_by_index=wanted, check_finite=False
-            )[1]
-            target[:] = vectors.T * np.abs(matrix).max()
+    # NumPy's LAPACK: SciPy's has threads of its own, which fight with those of the product.
+    vectors = np.linalg.eigh(changes.mT @ changes)[1][..., changes.shape[2] - count :]
+    components: Floats = vectors.mT * np.abs(changes).max(axis=(1, 2), keepdims=True)
     return components

@@ -64,7 +64,7 @@ class GaussianAgainstPeer:
 
     def setup_cache(self):
         if not HAS_PEER:
-            return None
+            return {}  # asv takes None for no cache, and then passes no argument
         block = papers_block()
         peer_seconds, demixing = seconds(peer_demixing, block, "g")
         target = reference.gaussian_cost(block, demixing)
@@ -79,7 +79,7 @@ class GaussianAgainstPeer:
         return {"peer": peer_seconds, "ours": float(ours), "lead": float(target - costs[-1])}
 
     def setup(self, figures):
-        if figures is None:
+        if not figures:
             raise NotImplementedError
 
     def track_peer_seconds(self, figures):

@@ -14,8 +14,8 @@ import mne
 import numpy as np
 
 from inbore import evaluate
+from inbore.recording._formats.write import write_recording
 from inbore.recording._simulated import as_recording
-from inbore.recording._write import write_recording
 
 from .command import WITH_MNE
 from .common import SMALL, mne_preprocessing, python

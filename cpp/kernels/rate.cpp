@@ -5,18 +5,6 @@
 namespace inbore {
 namespace {
 
-// Adds the lanes by halves, which is a few instructions where one by one is a long chain.
-template <class T, Index N>
-inline T fold(Vec<T, N> v) {
-    if constexpr (N == 2) {
-        return v[0] + v[1];
-    } else {
-        Vec<T, N / 2> halves[2];
-        __builtin_memcpy(halves, &v, sizeof v);
-        return fold<T, N / 2>(halves[0] + halves[1]);
-    }
-}
-
 template <class T, Index Width>
 inline void dot_products(const T* x, const T* taps, Index n_taps, Index factor, T* out) {
     Vec<T> acc[Width] = {};
@@ -26,7 +14,7 @@ inline void dot_products(const T* x, const T* taps, Index n_taps, Index factor, 
         for (Index w = 0; w < Width; ++w) acc[w] += tap * load(x + w * factor + j);
     }
 #pragma GCC unroll 8
-    for (Index w = 0; w < Width; ++w) out[w] = fold<T, lanes<T>>(acc[w]);
+    for (Index w = 0; w < Width; ++w) out[w] = sum<T, lanes<T>>(acc[w]);
 }
 
 template <class T>

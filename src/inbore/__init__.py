@@ -1,11 +1,11 @@
 """Remove the gradient and pulse artefacts from EEG recorded inside an MRI scanner."""
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from inbore._config import configure as _configure
 from inbore._config import show_config
 from inbore._errors import InboreError, InboreWarning
+from inbore._lazy import lazy_names as _lazy_names
 
 if TYPE_CHECKING:
     # With `from inbore import ...`, mypy would look for these names in this very module.
@@ -16,6 +16,13 @@ if TYPE_CHECKING:
     import inbore.recording as recording
     import inbore.timing as timing
     from inbore.recording import clean, clean_file
+else:
+    # Loaded on first use, so that a toolbox which needs only arrays never pays for MNE.
+    __getattr__ = _lazy_names(
+        __name__,
+        {name: name for name in ("erp", "evaluate", "gradient", "pulse", "recording", "timing")}
+        | {"clean": "recording", "clean_file": "recording"},
+    )
 
 __version__ = "0.1.0"
 __all__ = [
@@ -33,15 +40,6 @@ __all__ = [
 ]
 
 _configure()
-
-
-def __getattr__(name: str) -> Any:
-    # Loaded on first use, so that a toolbox which needs only arrays never pays for MNE.
-    if name in ("clean", "clean_file"):
-        return getattr(importlib.import_module("inbore.recording"), name)
-    if name in __all__:
-        return importlib.import_module(f"inbore.{name}")
-    raise AttributeError(f"module 'inbore' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

@@ -2,6 +2,8 @@
 
 import os
 import sys
+from contextlib import AbstractContextManager
+from typing import Any
 
 from inbore import _core
 from inbore._errors import warn
@@ -29,6 +31,14 @@ def show_config() -> None:
     print(f"inbore {__version__}, Python {sys.version.split()[0]}, {_core.compiler}")
     print(f"instruction set: {_core.active_isa()} (of {', '.join(_core.supported_isas())})")
     print(f"threads: {_core.thread_count()}")
+
+
+def shared_threads() -> AbstractContextManager[Any]:
+    """Give BLAS as many threads as the kernels have."""
+    from threadpoolctl import threadpool_limits
+
+    limits: AbstractContextManager[Any] = threadpool_limits(_core.thread_count(), "blas")
+    return limits
 
 
 def _thread_count() -> int:

@@ -12,14 +12,14 @@ import numpy as np
 
 from inbore._arrays import Floats, Ints
 from inbore._core import rate as kernels
-from inbore._signal import Signal, blocks, read_padded
+from inbore._signal import Derived, Signal, blocks, read_padded
 
 _REACH = 8  # slow samples on each side
 _KAISER_BETA = 6.4
 
 
 @dataclass(frozen=True, eq=False)
-class Decimated:
+class Decimated(Derived):
     """`source` at 1 / `factor` of its rate, as a `Signal` that is computed when read.
 
     The gain is one half at `cutoff` times the slow rate, and falls from 1 to 0.001 within
@@ -34,10 +34,6 @@ class Decimated:
     @property
     def shape(self) -> tuple[int, int]:
         return self.source.shape[0], -(-self.source.shape[1] // self.factor)
-
-    @property
-    def dtype(self) -> np.dtype[Any]:
-        return self.source.dtype
 
     def read(self, start: int, stop: int, picks: Ints | None = None) -> Floats:
         factor = self.factor

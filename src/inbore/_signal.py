@@ -60,12 +60,10 @@ class ArraySignal:
         return self.data[:, start:stop] if picks is None else self.data[picks, start:stop]
 
 
-@dataclass(frozen=True, eq=False)
-class Cleaned:
-    """`source` as `model` leaves it, computed when read."""
+class Derived:
+    """The base of a `Signal` that is computed from a `source`, by default in its shape."""
 
     source: Signal
-    model: Model
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -75,10 +73,32 @@ class Cleaned:
     def dtype(self) -> np.dtype[Any]:
         return self.source.dtype
 
+
+@dataclass(frozen=True, eq=False)
+class Cleaned(Derived):
+    """`source` as `model` leaves it, computed when read."""
+
+    source: Signal
+    model: Model
+
     def read(self, start: int, stop: int, picks: Ints | None = None) -> Floats:
         out = np.empty((self.shape[0], stop - start), self.dtype)
         self.model.apply(self.source, start, out)
         return out if picks is None else out[picks]
+
+
+class Unchanged:
+    """The `Model` that removes nothing."""
+
+    works_in_place = True
+
+    def apply(self, signal: Signal, start: int, out: Floats) -> None:
+        pass_through(signal, start, out)
+
+
+def pass_through(signal: Signal, start: int, out: Floats) -> None:
+    if out.shape[1]:
+        out[...] = signal.read(start, start + out.shape[1])
 
 
 def blocks(signal: Signal, start: int = 0, stop: int | None = None) -> Iterator[tuple[int, int]]:
@@ -88,6 +108,17 @@ def blocks(signal: Signal, start: int = 0, stop: int | None = None) -> Iterator[
     step = max(BLOCK_SIZE // n_channels, 1024)
     for first in range(start, stop, step):
         yield first, min(first + step, stop)
+
+
+def load(
+    signal: Signal, start: int = 0, stop: int | None = None, picks: Ints | None = None
+) -> Floats:
+    """Read a long stretch into an array of its own, a block at a time."""
+    stop = signal.shape[1] if stop is None else stop
+    out = np.empty((signal.shape[0] if picks is None else len(picks), stop - start), signal.dtype)
+    for first, last in blocks(signal, start, stop):
+        out[:, first - start : last - start] = signal.read(first, last, picks)
+    return out
 
 
 def keep_block_memory() -> None:

@@ -17,7 +17,7 @@ from inbore import InboreError
 from inbore.cli import main
 from inbore.recording._cohort.layout import Entry
 from inbore.recording._cohort.sidecars import Sidecars
-from inbore.recording._overlay import Constant
+from inbore.recording._pipeline.overlay import Constant
 from inbore.recording._recording import Channel, Recording
 from inbore.recording._streams import candidates, marker_streams
 

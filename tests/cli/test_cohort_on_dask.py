@@ -34,13 +34,13 @@ sys.modules["inbore.recording._report.figures"] = figures
 # Makes a worker stop, and say so, with a recording written but not yet in its place.
 STALL = """
 import pathlib, time
-from inbore.recording import _write
+from inbore.recording._formats import write
 
 def stall(*args, **kwargs):
     pathlib.Path("stalled").touch()
     time.sleep(600)
 
-_write.publish = stall
+write.publish = stall
 """
 
 

@@ -8,9 +8,9 @@ from matplotlib.figure import Figure
 from inbore._signal import ArraySignal
 from inbore.cli import main
 from inbore.evaluate import evoked_response, simulate
+from inbore.recording._formats.write import write_recording
 from inbore.recording._recording import DUMMY_MARKER, VOLUME_MARKER, Channel, Marker, Recording
 from inbore.recording._simulated import as_recording
-from inbore.recording._write import write_recording
 
 SFREQ = 250
 STIMULI = [9.0, 11.4, 13.0, 17.2, 33.0, 36.4, 38.0]

@@ -11,9 +11,9 @@ from recordings import error, microvolts, scan, write_scan
 import inbore
 from inbore.cli import _console, main
 from inbore.evaluate import simulate
-from inbore.recording import _demo
+from inbore.recording._demo import run as demo
 from inbore.recording._options import Options
-from inbore.recording._pipeline import survey
+from inbore.recording._pipeline.survey import survey
 from inbore.recording._simulated import as_recording
 
 RUN_AND_LIST_IMPORTS = """
@@ -24,7 +24,7 @@ finally:
     print(*sys.modules)
 """
 SLOW_IMPORTS = {"mne", "matplotlib", "scipy.signal", "scipy.stats", "scipy.optimize", "tqdm"}
-OTHER_COMMANDS = {"inbore.recording._calibrate", "inbore.evaluate._compare", "inbore.erp"}
+OTHER_COMMANDS = {"inbore.recording._calibrate.fit", "inbore.evaluate._compare", "inbore.erp"}
 
 
 @pytest.fixture
@@ -98,7 +98,7 @@ def test_brainvision_is_cleaned_without_the_slow_imports(tmp_path):
 
 def test_demo(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(
-        _demo, "_SCAN", _demo._SCAN | {"sfreq": 1000, "n_channels": 8, "n_volumes": 30}
+        demo, "_SCAN", demo._SCAN | {"sfreq": 1000, "n_channels": 8, "n_volumes": 30}
     )
     assert main(["demo", str(tmp_path / "new")]) == 0
     out = capsys.readouterr().out
@@ -111,7 +111,7 @@ def test_demo(tmp_path, monkeypatch, capsys):
 
 
 def test_the_full_size_demo_keeps_its_markers():
-    truth = simulate(**_demo._SCAN, dtype="f4")
+    truth = simulate(**demo._SCAN, dtype="f4")
     volumes = survey(as_recording(truth), Options()).volumes
     assert [(run.onsets.size, run.n_dummies) for run in volumes.runs] == [(60, 2)]
     assert volumes.marker == "Response/R128"

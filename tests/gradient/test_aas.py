@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
+from epochs_reference import average_subtraction
 from hypothesis import given
 from hypothesis import strategies as st
-from reference_epochs import average_subtraction
 
 from inbore import InboreError
 from inbore.gradient import aas

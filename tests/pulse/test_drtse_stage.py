@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from inbore import InboreError, InboreWarning
 from inbore._signal import ArraySignal, Cleaned
 from inbore.pulse import drtse
-from inbore.pulse._references import drtse_stage
+from inbore.pulse.drtse._stage import fit_drtse
 
 NAMES = [f"E{i}" for i in range(24)]
 BCG = 10 * mixture(n_times=5000, noise=0)
@@ -18,7 +18,7 @@ EEG[MODEL.insulated] = 0
 def stage(data, names, model=MODEL):
     eeg = np.flatnonzero(np.array(names) != "ECG")
     signal = ArraySignal(data)
-    return Cleaned(signal, drtse_stage(signal, 250, model=model, ch_names=names, eeg=eeg))
+    return Cleaned(signal, fit_drtse(signal, 250, model=model, ch_names=names, eeg=eeg))
 
 
 def test_channels_are_found_by_name_and_keep_their_offsets():

@@ -8,7 +8,7 @@ from scipy.ndimage import gaussian_filter1d
 from inbore import InboreError, InboreWarning
 from inbore._signal import ArraySignal, Cleaned
 from inbore.pulse import loops
-from inbore.pulse._references import fit_loops
+from inbore.pulse.loops._stage import fit_loops
 
 SFREQ = 250
 

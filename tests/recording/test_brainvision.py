@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 from recordings import edit, read_raw, write_vhdr
 
 from inbore import InboreError, InboreWarning
-from inbore.recording._read import read_recording
-from inbore.recording._write import write_recording
+from inbore.recording._formats.read import read_recording
+from inbore.recording._formats.write import write_recording
 
 DATA = np.arange(300.0).reshape(3, 100)
 NAMES = ["Fp1", "Schläfe", "ECG"]

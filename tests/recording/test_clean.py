@@ -170,10 +170,10 @@ def test_memory_does_not_follow_the_length(tmp_path, monkeypatch):
     truth = scan(n_volumes=200)
     data = np.tile(truth.data, (16, 1))
     source = write_scan(tmp_path / "in.vhdr", truth, data, names=list(map(str, range(64))))
-    monkeypatch.setattr("inbore.recording._faults._MAX_UNPROBED", 0)
-    monkeypatch.setattr("inbore.recording._quality._STRETCH", 0.2)
+    monkeypatch.setattr("inbore.recording._pipeline.faults._MAX_UNPROBED", 0)
+    monkeypatch.setattr("inbore.recording._pipeline.quality._STRETCH", 0.2)
     # Its one array is freed untouched, so is never resident, but tracemalloc would count it.
-    monkeypatch.setattr("inbore.recording._pipeline.keep_block_memory", lambda: None)
+    monkeypatch.setattr("inbore.recording._pipeline.cleaning.keep_block_memory", lambda: None)
     tracemalloc.start()
     inbore.clean_file(source, tmp_path / "out.vhdr", gradient="aas", pulse="none")
     peak = tracemalloc.get_traced_memory()[1]

@@ -5,9 +5,9 @@ import pytest
 
 from inbore import evaluate, recording
 from inbore.cli import main
-from inbore.recording._mne import to_raw
+from inbore.recording._formats.raw import to_raw
+from inbore.recording._formats.write import write_recording
 from inbore.recording._simulated import as_recording
-from inbore.recording._write import write_recording
 
 SMALL = {"sfreq": 500, "tr": 1.0, "lowpass": 90, "gap": 0.02}
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from inbore import InboreError, InboreWarning
 from inbore._signal import ArraySignal
-from inbore.recording._downsample import downsample, rate_ratio
+from inbore.recording._pipeline.downsample import downsample, rate_ratio
 from inbore.recording._recording import Channel, Marker, Recording
 
 

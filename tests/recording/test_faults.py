@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 from inbore._signal import ArraySignal
 from inbore.recording._channels import kind_of
-from inbore.recording._faults import find_faults
-from inbore.recording._overlay import Patch, Window, overlay
+from inbore.recording._pipeline.faults import find_faults
+from inbore.recording._pipeline.overlay import Patch, Window, overlay
 from inbore.recording._recording import Channel, Recording
 
 
@@ -16,7 +16,7 @@ from inbore.recording._recording import Channel, Recording
 def examine(request, monkeypatch):
     monkeypatch.setattr("inbore._signal.BLOCK_SIZE", 50_000)
     if request.param == "probed":
-        monkeypatch.setattr("inbore.recording._faults._MAX_UNPROBED", 0)
+        monkeypatch.setattr("inbore.recording._pipeline.faults._MAX_UNPROBED", 0)
 
     def run(data):
         channels = tuple(Channel(str(index)) for index in range(len(data)))

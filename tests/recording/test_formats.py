@@ -8,9 +8,9 @@ import pytest
 from recordings import marked, read_raw, write_vhdr
 
 from inbore import InboreError, InboreWarning
-from inbore.recording._mne import from_raw
-from inbore.recording._read import read_recording
-from inbore.recording._write import write_recording
+from inbore.recording._formats.raw import from_raw
+from inbore.recording._formats.read import read_recording
+from inbore.recording._formats.write import write_recording
 
 SUFFIXES = [".vhdr", ".fif", ".edf", ".set"]
 DATE = datetime(2024, 2, 29, 13, 14, 15, tzinfo=UTC)
@@ -74,7 +74,7 @@ def test_each_format_is_read_back(tmp_path, suffix):
 def test_a_long_recording_is_read_from_mne_in_stretches(tmp_path, monkeypatch):
     make_raw().save(tmp_path / "in_raw.fif", verbose="error")
     whole = read_recording(tmp_path / "in_raw.fif").signal.read(0, 2500)
-    monkeypatch.setattr("inbore.recording._mne._MAX_KEPT", 0)
+    monkeypatch.setattr("inbore.recording._formats.raw._MAX_KEPT", 0)
     picks = np.array([3, 0])
     lazy = read_recording(tmp_path / "in_raw.fif").signal
     assert np.array_equal(lazy.read(17, 2222, picks), whole[picks, 17:2222])

@@ -16,10 +16,10 @@ from recordings import microvolts, write_vhdr
 
 from inbore import InboreError
 from inbore._signal import ArraySignal
-from inbore.recording import _staging
-from inbore.recording._read import read_recording
+from inbore.recording._formats import staging
+from inbore.recording._formats.read import read_recording
+from inbore.recording._formats.write import write_recording
 from inbore.recording._recording import Channel, Marker, Recording
-from inbore.recording._write import write_recording
 
 # Runs the command, and sends itself a signal once half of the samples have been written.
 STOPPED_WHILE_WRITING = """
@@ -134,7 +134,7 @@ def test_a_real_kill_while_writing_leaves_the_earlier_output(tmp_path, number, s
 
 
 def test_a_kill_at_any_step_of_the_switch_leaves_one_whole_version(tmp_path, monkeypatch):
-    home, move, snapshots = tmp_path / "home", _staging._move, []
+    home, move, snapshots = tmp_path / "home", staging._move, []
     home.mkdir()
     write(1, home / "out.vhdr")
 
@@ -143,7 +143,7 @@ def test_a_kill_at_any_step_of_the_switch_leaves_one_whole_version(tmp_path, mon
         snapshots.append(Path(shutil.copytree(home, tmp_path / str(len(snapshots)))))
 
     with monkeypatch.context() as patch:
-        patch.setattr(_staging, "_move", move_and_copy)
+        patch.setattr(staging, "_move", move_and_copy)
         write(2, home / "out.vhdr")
     assert [found_version(folder) for folder in snapshots] == [1] + [2] * (len(snapshots) - 1)
     # The next run clears away what the killed one left.
@@ -154,7 +154,7 @@ def test_a_kill_at_any_step_of_the_switch_leaves_one_whole_version(tmp_path, mon
 @pytest.mark.parametrize("failure", [KeyboardInterrupt(), OSError(errno.EIO, "failed")])
 def test_a_failure_in_mid_switch_leaves_the_new_version(tmp_path, monkeypatch, failure):
     write(1, tmp_path / "out.vhdr")
-    move, calls = _staging._move, []
+    move, calls = staging._move, []
 
     def failing_move(*paths):
         calls.append(paths)
@@ -162,7 +162,7 @@ def test_a_failure_in_mid_switch_leaves_the_new_version(tmp_path, monkeypatch, f
             raise failure
         move(*paths)
 
-    monkeypatch.setattr(_staging, "_move", failing_move)
+    monkeypatch.setattr(staging, "_move", failing_move)
     with pytest.raises((KeyboardInterrupt, InboreError)):
         write(2, tmp_path / "out.vhdr")
     assert found_version(tmp_path) == 2
@@ -180,6 +180,6 @@ def test_a_file_system_without_hard_links(tmp_path, monkeypatch):
 
 
 def test_another_run_keeps_its_unfinished_files(tmp_path):
-    with _staging.staging_folder(tmp_path / "out.vhdr") as theirs:
+    with staging.staging_folder(tmp_path / "out.vhdr") as theirs:
         write(1, tmp_path / "out.vhdr")
         assert theirs.is_dir()

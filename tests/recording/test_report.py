@@ -13,7 +13,7 @@ from inbore._signal import ArraySignal
 from inbore.cli import main
 from inbore.evaluate import metrics
 from inbore.recording._options import CHOICES, Options
-from inbore.recording._pipeline import fit
+from inbore.recording._pipeline.cleaning import fit
 from inbore.recording._report import evidence as evidence_module
 from inbore.recording._report.evidence import gather
 from inbore.recording._report.methods import methods_text

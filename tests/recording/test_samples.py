@@ -10,7 +10,7 @@ from recordings import write_vhdr
 
 from inbore import InboreError, InboreWarning
 from inbore._core import frames
-from inbore.recording._read import read_recording
+from inbore.recording._formats.read import read_recording
 
 READERS = {"i2": frames.read_int16, "i4": frames.read_int32, "f4": frames.read_float32}
 

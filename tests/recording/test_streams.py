@@ -7,7 +7,7 @@ import pytest
 
 from inbore import InboreError, InboreWarning
 from inbore._signal import ArraySignal
-from inbore.recording._brainvision.markers import read_markers
+from inbore.recording._formats.brainvision.markers import read_markers
 from inbore.recording._recording import Channel, Marker, Recording, by_name
 from inbore.recording._streams import candidates, marker_streams, match_name, warn_of_other_tr
 

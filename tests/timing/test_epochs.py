@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
+from epochs_reference import shifted
 from hypothesis import given
 from hypothesis import strategies as st
-from reference_epochs import shifted
 
 from inbore._signal import ArraySignal
 from inbore.timing import _epochs

@@ -1,10 +1,12 @@
-"""The options that say how to clean, for every command that cleans."""
+"""The options that several commands share."""
 
 import argparse
 from dataclasses import fields
 from typing import Any
 
 from inbore.recording._options import CHOICES, Options
+
+FIGURE_SUFFIXES = (".png", ".svg", ".pdf")
 
 
 def add_cleaning_arguments(parser: argparse.ArgumentParser) -> None:
@@ -35,12 +37,18 @@ def add_cleaning_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--sfreq", type=float, metavar="HZ", help="a lower rate for the output")
 
 
-def add_hints(parser: argparse.ArgumentParser) -> "argparse._ArgumentGroup":
+def add_hints(parser: argparse.ArgumentParser, *, ecg: bool = True) -> "argparse._ArgumentGroup":
     hints = parser.add_argument_group("about the recording (seldom needed)")
     hints.add_argument("--marker", metavar="TEXT", help="the scanner's marker, such as R128")
     hints.add_argument("--tr", type=float, metavar="SECONDS", help="the nominal repetition time")
-    hints.add_argument("--ecg", metavar="NAME", help="the ECG channel")
+    if ecg:
+        hints.add_argument("--ecg", metavar="NAME", help="the ECG channel")
     return hints
+
+
+def add_output_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--overwrite", action="store_true", help="replace earlier outputs")
+    parser.add_argument("-q", "--quiet", action="store_true", help="print only warnings and errors")
 
 
 def cleaning_options(args: argparse.Namespace) -> dict[str, Any]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from inbore._arrays import Floats, Ints
 from inbore._errors import InboreError
-from inbore._signal import Model, Signal
+from inbore._signal import Model, Signal, pass_through
 from inbore.timing._epochs import REACH
 from inbore.timing._spacing import MIN_VOLUMES, longest_volume
 from inbore.timing.volumes import Run
@@ -102,8 +102,3 @@ class RunByRun:
                 model.apply(signal, first, out[:, first - start : last - start])
                 done = last
         pass_through(signal, done, out[:, done - start :])
-
-
-def pass_through(signal: Signal, start: int, out: Floats) -> None:
-    if out.shape[1]:
-        out[...] = signal.read(start, start + out.shape[1])

@@ -10,9 +10,8 @@ from dataclasses import replace
 import numpy as np
 
 from inbore._arrays import Floats
-from inbore._signal import ArraySignal, Cleaned, Model, Signal
+from inbore._signal import ArraySignal, Cleaned, Model, Signal, Unchanged
 from inbore.gradient._edges import Patched
-from inbore.gradient._layout import RunByRun
 from inbore.timing._epochs import REACH, read_epochs
 from inbore.timing._spacing import MIN_VOLUMES
 from inbore.timing.volumes import Run, Volumes
@@ -25,7 +24,7 @@ def fit_any_length(method: Method, signal: Signal, sfreq: float, volumes: Volume
     if not short:
         return method(signal, sfreq, volumes)
     long = replace(volumes, runs=tuple(run for run in volumes.runs if run not in short))
-    model = method(signal, sfreq, long) if long.runs else RunByRun([], [])
+    model = method(signal, sfreq, long) if long.runs else Unchanged()
     return Patched(model, [(run.start, _artefact(method, signal, sfreq, run)) for run in short])
 
 

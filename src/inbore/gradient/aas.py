@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 
 from inbore._arrays import Floats, as_count, as_positions
 from inbore._core import aas as kernels
-from inbore._signal import Model, Signal, clean_array
-from inbore.gradient._layout import Layout, RunByRun, pass_through
+from inbore._signal import Model, Signal, clean_array, pass_through
+from inbore.gradient._layout import Layout, RunByRun
 from inbore.timing._epochs import REACH, add_epochs, read_around
 from inbore.timing._spacing import regular_spacing
 from inbore.timing.volumes import Volumes

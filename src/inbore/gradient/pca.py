@@ -16,9 +16,9 @@ from numpy.typing import ArrayLike
 
 from inbore._arrays import Floats, Ints, as_count, as_positions, as_positive
 from inbore._errors import InboreError
-from inbore._signal import Cleaned, Model, Signal, blocks, clean_array, read_padded
+from inbore._signal import Cleaned, Model, Signal, blocks, clean_array, pass_through, read_padded
 from inbore.gradient import aas, slices
-from inbore.gradient._layout import Layout, RunByRun, pass_through
+from inbore.gradient._layout import Layout, RunByRun
 from inbore.timing._epochs import batches
 from inbore.timing._spacing import MIN_VOLUMES, regular_spacing
 from inbore.timing.volumes import Volumes

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from inbore._arrays import Floats
 from inbore._errors import warn
-from inbore._signal import Model, Signal, clean_array
+from inbore._signal import Model, Signal, Unchanged, clean_array
 from inbore.pulse import _stage
 from inbore.pulse._methods import DEFAULT, look_up
 from inbore.pulse._slow import subtract_estimate
@@ -49,13 +49,6 @@ def remove(
         found = _stage.fit(signal, sfreq, method=method, eeg=np.arange(signal.shape[0]), ecg=None)
         if found.model is None:
             warn(f"{found.reason} Nothing is removed. If there is an ECG, pass its beats.")
-        return found.model or _Unchanged()
+        return found.model or Unchanged()
 
     return clean_array(data, fit, out)
-
-
-class _Unchanged:
-    works_in_place = True
-
-    def apply(self, signal: Signal, start: int, out: Floats) -> None:
-        out[...] = signal.read(start, start + out.shape[1])

@@ -24,6 +24,7 @@ from inbore.pulse._spectra import (
 )
 from inbore.pulse._windows import centre_of_power, typical_interval, windows
 from inbore.timing._epochs import correlate
+from inbore.timing._repeats import parabola_top
 
 MIN_BEATS = 5
 
@@ -210,6 +211,5 @@ def _best_chain(fit: Floats, typical: float, sfreq: float, earlier: Floats | Non
 
 def _between_samples(curve: Floats, peaks: Ints) -> Floats:
     """The top of the parabola through each peak and its neighbours."""
-    left, top, right = (curve.take(peaks + step, mode="clip") for step in (-1, 0, 1))
-    bend = np.minimum(left - 2 * top + right, -1e-12)
-    return peaks.astype(np.float64) + np.clip(0.5 * (left - right) / bend, -0.5, 0.5)
+    offsets, _ = parabola_top(*(curve.take(peaks + step, mode="clip") for step in (-1, 0, 1)))
+    return peaks.astype(np.float64) + offsets

@@ -1,12 +1,13 @@
 """What each channel is, as its name and unit tell, and finding channels by name."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from inbore._arrays import Ints
 from inbore._errors import InboreError
+from inbore._text import listed
 from inbore.recording._recording import MICROVOLTS, Channel, Recording
 
 _KINDS = {
@@ -19,7 +20,6 @@ _KINDS = {
 }
 # Prefixes in the order of MICROVOLTS. A micro sign may have been through any code page.
 _VOLTAGE = re.compile(r"(?:()|(m|milli)|(u|micro|\?+|[^\x00-\x7f]+)|(n|nano))v(?:olts?)?")
-_NAMES_SHOWN = 12
 
 
 def kind_of(name: str, unit: str, stated: str = "eeg") -> str:
@@ -56,10 +56,3 @@ def find_channel(recording: Recording, name: str) -> int:
 def plain(text: str) -> str:
     """Drop what people do not type faithfully: case and spacing."""
     return "".join(str(text).casefold().split())
-
-
-def listed(names: Iterable[str], at_most: int = _NAMES_SHOWN) -> str:
-    """Join names for a message, cutting a long list short."""
-    names = list(names)
-    more = f" and {len(names) - at_most} more" if len(names) > at_most else ""
-    return ", ".join(names[:at_most]) + more

@@ -4,11 +4,12 @@ import os
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
+from inbore._config import shared_threads
 from inbore._signal import blocks
+from inbore.recording._formats.read import read_recording
+from inbore.recording._formats.write import check_report, check_target
 from inbore.recording._options import DEFAULT_GRADIENT, DEFAULT_PULSE, DEFAULT_SYNC, NONE, Options
-from inbore.recording._pipeline import fit, shared_threads
-from inbore.recording._read import read_recording
-from inbore.recording._write import check_report, check_target
+from inbore.recording._pipeline.cleaning import fit
 from inbore.recording.summary import Summary
 
 if TYPE_CHECKING:
@@ -70,7 +71,7 @@ def clean(
     >>> raw = mne.io.read_raw("rest.vhdr")  # doctest: +SKIP
     >>> cleaned = inbore.clean(raw)  # doctest: +SKIP
     """
-    from inbore.recording._mne import annotate, from_raw, loaded_copy, si_factors
+    from inbore.recording._formats.raw import annotate, from_raw, loaded_copy, si_factors
 
     options = Options(
         gradient=gradient or NONE,

@@ -1,25 +1,24 @@
 """Comparing methods on a file or an MNE object, or on as much of it as is practical."""
 
 import math
-import os
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from inbore._arrays import Ints, as_count, as_positive
-from inbore._signal import blocks
+from inbore._config import shared_threads
+from inbore._signal import load
+from inbore._text import listed
 from inbore.evaluate._compare import Material, compare_on
 from inbore.evaluate._comparison import Comparison
 from inbore.evaluate._entrants import Methods, as_entrants
-from inbore.recording._channels import listed
-from inbore.recording._options import NONE, Options, Picks
-from inbore.recording._pipeline import Survey, shared_threads, survey
-from inbore.recording._progress import Report, Watched
-from inbore.recording._read import read_recording
+from inbore.recording._formats.read import open_recording
+from inbore.recording._options import Options, Picks
+from inbore.recording._pipeline.scanning import timing_rows, unbroken_spans
+from inbore.recording._pipeline.survey import Survey, survey_scanned_or_not
+from inbore.recording._progress import Report, watched
 from inbore.recording._recording import MICROVOLTS, Recording
-from inbore.recording._scanning import timing_rows, unbroken_spans
-from inbore.timing._locate import NoScanningError
 from inbore.timing.volumes import Run, Volumes
 
 MAX_CHANNELS = 32
@@ -60,31 +59,14 @@ def compare(
         How much of the longest run to use, from its start. By default five minutes, or 900,000
         samples if that is less.
     """
-    if isinstance(source, Recording):
-        recording = source
-    elif isinstance(source, str | os.PathLike):
-        recording = read_recording(source)
-    else:
-        from inbore.recording._mne import from_raw
-
-        recording = from_raw(source)
+    recording = open_recording(source)
     entrants, seed = as_entrants(methods), as_count(seed, "seed", at_least=0)
     options = Options(marker=marker, tr=tr, ecg=ecg, picks=picks, bridge_gaps=bridge_gaps)
     max_channels = as_count(max_channels, "max_channels")
     seconds = None if seconds is None else as_positive(seconds, "seconds")
     with shared_threads():
-        found = _survey(replace(recording, signal=Watched(recording.signal, progress)), options)
+        found = survey_scanned_or_not(watched(recording, progress), options)
         return compare_on(_excerpt(found, max_channels, seconds), entrants, seed, progress)
-
-
-def _survey(recording: Recording, options: Options) -> Survey:
-    """Without scanning, the pulse methods can still be compared."""
-    try:
-        return survey(recording, options)
-    except NoScanningError:
-        if options.marker is not None or options.tr is not None:
-            raise
-        return survey(recording, replace(options, gradient=NONE))
 
 
 def _excerpt(found: Survey, max_channels: int, seconds: float | None) -> Material:
@@ -94,9 +76,7 @@ def _excerpt(found: Survey, max_channels: int, seconds: float | None) -> Materia
     ecg = [roles.ecg] if has_eeg and roles.ecg is not None else []
     picks = np.array([*rows, *ecg])
     run, start, stop = _chosen_span(found, seconds)
-    data = np.empty((picks.size, stop - start), found.signal.dtype)
-    for first, last in blocks(found.signal, start, stop):
-        data[:, first - start : last - start] = found.signal.read(first, last, picks)
+    data = load(found.signal, start, stop, picks)
     is_voltage = all(recording.channels[row].unit in MICROVOLTS for row in rows)
     return Material(
         name=recording.name,

@@ -7,28 +7,28 @@ from dataclasses import replace
 import numpy as np
 
 from inbore._arrays import Floats
+from inbore._config import shared_threads
 from inbore._errors import InboreError
 from inbore._signal import Signal
-from inbore.recording import _bridge as bridge
-from inbore.recording._beats import heart_rows, look_for_beats
-from inbore.recording._channels import listed
-from inbore.recording._faults import Faults, find_faults
-from inbore.recording._locking import warn_of_locked_stimuli
+from inbore._text import count, listed
 from inbore.recording._options import Options
-from inbore.recording._pipeline import shared_threads
-from inbore.recording._progress import Report, Watched
-from inbore.recording._recording import Recording
-from inbore.recording._roles import Roles, assign_roles
-from inbore.recording._scanning import (
+from inbore.recording._pipeline import bridge
+from inbore.recording._pipeline.beats import heart_rows, look_for_beats
+from inbore.recording._pipeline.faults import Faults, find_faults
+from inbore.recording._pipeline.locking import warn_of_locked_stimuli
+from inbore.recording._pipeline.roles import Roles, assign_roles
+from inbore.recording._pipeline.scanning import (
     Segment,
     find_scanning,
     joined_volumes,
     remove_gradient,
     timing_rows,
 )
+from inbore.recording._pipeline.summarise import fault_shares, run_summaries
+from inbore.recording._progress import Report, begin_step, watched
+from inbore.recording._recording import Recording
 from inbore.recording._streams import Streams, describe, marker_streams, match_name
-from inbore.recording._summarise import fault_shares, run_summaries
-from inbore.recording._wording import count, labelled, marker_text, run_text, size_text
+from inbore.recording._wording import labelled, marker_text, run_text, size_text
 from inbore.timing._locate import NoScanningError
 from inbore.timing.volumes import Run, Volumes
 
@@ -45,17 +45,16 @@ def inspect(recording: Recording, options: Options, progress: Report | None = No
 
 
 def _rows(recording: Recording, options: Options, progress: Report | None) -> Rows:
-    watched = Watched(recording.signal, progress)
-    recording = replace(recording, signal=watched)
-    watched.begin("checking the channels")
+    recording = watched(recording, progress)
+    begin_step(recording, "checking the channels")
     faults = find_faults(recording)
     roles = assign_roles(recording, faults, options)
-    signal = bridge.hold_through_nans(watched, faults)
+    signal = bridge.hold_through_nans(recording.signal, faults)
     streams = marker_streams(recording)
     if options.marker is not None:
         match_name(streams, options.marker, recording.name)  # a slip is an error, not a finding
 
-    watched.begin("finding the volumes")
+    begin_step(recording, "finding the volumes")
     segments: list[Segment] = []
     try:
         segments = find_scanning(recording, signal, timing_rows(roles, faults), streams, options)
@@ -69,7 +68,7 @@ def _rows(recording: Recording, options: Options, progress: Report | None) -> Ro
     yield from _scanning_rows(volumes, streams, recording.sfreq)
     yield from _channel_rows(recording, faults)
 
-    watched.begin("finding the heartbeats")
+    begin_step(recording, "finding the heartbeats")
     signal = bridge.borrow_from_volumes(signal, faults, volumes.runs)
     yield "heart", _heart_text(recording, signal, segments, roles, options)
 

@@ -66,6 +66,10 @@ class Options:
     def files(self) -> tuple[Path, ...]:
         return (Path(self.model),) if isinstance(self.model, str | os.PathLike) else ()
 
+    @property
+    def describe_scanning(self) -> bool:
+        return self.marker is not None or self.tr is not None
+
     def as_dict(self) -> dict[str, Any]:
         """Return the options as JSON can hold them."""
         return {field.name: _plain(getattr(self, field.name)) for field in fields(self)}

@@ -1,40 +1,40 @@
 """Following long work by watching which samples it reads."""
 
 from collections.abc import Callable
-from typing import Any
-
-import numpy as np
+from dataclasses import replace
 
 from inbore._arrays import Floats, Ints
-from inbore._signal import Signal
+from inbore._signal import Derived, Signal
+from inbore.recording._recording import Recording
 
 Report = Callable[[str, float], None]
 
 
-class Watched:
-    """`source`, which tells `report` the current step and how far through the signal it is."""
+def watched(recording: Recording, report: Report | None) -> Recording:
+    """Return `recording`, which now tells `report` the step and how far through it a read is."""
+    if report is None:
+        return recording
+    return replace(recording, signal=_Watched(recording.signal, report))
 
-    def __init__(self, source: Signal, report: Report | None) -> None:
-        self._source, self._report = source, report
+
+def begin_step(recording: Recording, step: str) -> None:
+    if isinstance(recording.signal, _Watched):
+        recording.signal.begin(step)
+
+
+class _Watched(Derived):
+    def __init__(self, source: Signal, report: Report) -> None:
+        self.source, self._report = source, report
         self.begin("")
 
     def begin(self, step: str) -> None:
         self._step, self._n_passes, self._furthest = step, 1, 0.0
 
-    @property
-    def shape(self) -> tuple[int, int]:
-        return self._source.shape
-
-    @property
-    def dtype(self) -> np.dtype[Any]:
-        return self._source.dtype
-
     def read(self, start: int, stop: int, picks: Ints | None = None) -> Floats:
-        if self._report:
-            share = stop / self.shape[1]
-            if share < self._furthest - 0.5:
-                self._n_passes, self._furthest = self._n_passes + 1, 0.0
-            self._furthest = max(self._furthest, share)
-            again = f", pass {self._n_passes}" if self._n_passes > 1 else ""
-            self._report(self._step + again, self._furthest)
-        return self._source.read(start, stop, picks)
+        share = stop / self.shape[1]
+        if share < self._furthest - 0.5:
+            self._n_passes, self._furthest = self._n_passes + 1, 0.0
+        self._furthest = max(self._furthest, share)
+        again = f", pass {self._n_passes}" if self._n_passes > 1 else ""
+        self._report(self._step + again, self._furthest)
+        return self.source.read(start, stop, picks)

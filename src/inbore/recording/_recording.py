@@ -18,6 +18,8 @@ NEW_SEGMENT = "New Segment"
 VOLUME_MARKER = "inbore/Volume"
 DUMMY_MARKER = "inbore/Dummy"
 BEAT_MARKER = "inbore/Heartbeat"
+UNCLEANED_MARKER = "BAD_scanning"
+DROPOUT_MARKER = "BAD_dropout"
 
 
 @dataclass(frozen=True)

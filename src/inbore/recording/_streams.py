@@ -8,7 +8,8 @@ import numpy as np
 
 from inbore._arrays import Floats
 from inbore._errors import InboreError, warn
-from inbore.recording._channels import listed, of_kind, plain
+from inbore._text import listed
+from inbore.recording._channels import of_kind, plain
 from inbore.recording._recording import Recording, by_name
 
 Streams = Mapping[str, Floats]

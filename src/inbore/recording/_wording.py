@@ -4,6 +4,8 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
+from inbore._text import count
+
 if TYPE_CHECKING:
     from inbore.recording.summary import RunSummary
 
@@ -13,10 +15,6 @@ _REPAIR_WORDS = {
     "stray": "{} stray",
     "late": "late in {} of the runs",
 }
-
-
-def count(number: int, noun: str) -> str:
-    return f"{number} {noun}{'' if number == 1 else 's'}"
 
 
 def size_text(n_channels: int, duration: float, sfreq: float) -> str:

@@ -5,7 +5,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from inbore.recording._wording import count, labelled, marker_text, run_text, size_text
+from inbore._text import count
+from inbore.recording._wording import labelled, marker_text, run_text, size_text
 
 __all__ = ["ChannelSummary", "PulseSummary", "Quality", "RunSummary", "Summary"]
 

@@ -64,7 +64,7 @@ def average(probe: Probe, positions: Floats, length: int) -> Floats:
     return np.asarray(epochs_at(probe, positions, length).mean(axis=0))
 
 
-def spread(positions: Floats, count: int = _N_AVERAGED) -> Floats:
+def sample_of(positions: Floats, count: int = _N_AVERAGED) -> Floats:
     """Up to `count` of `positions`, from all over; not the first and last if there is choice."""
     inner = positions[1:-1] if positions.size > 4 else positions
     return inner.take(np.unique(np.linspace(0, inner.size - 1, count).round().astype(int)))
@@ -75,7 +75,7 @@ def follow(probe: Probe, seed: int, period: float, free: tuple[int, int]) -> Flo
     grid = np.array([float(seed)])
     # One volume is a noisy template: the second walk has the mean of many.
     for reach in (_N_AVERAGED // 2, math.inf):
-        template = average(probe, spread(grid), round(period))
+        template = average(probe, sample_of(grid), round(period))
         before = _walk(probe, template, seed, -period, free, reach)
         after = _walk(probe, template, seed, period, free, reach)
         grid = np.array([*before[:0:-1], *after])
@@ -121,7 +121,7 @@ def extent(
     """
     # Each end has a template of its own, for the artefact may change on the way.
     head, tail = (
-        average(probe, spread(end) - REACH, round(period) + 2 * REACH + 2)
+        average(probe, sample_of(end) - REACH, round(period) + 2 * REACH + 2)
         for end in (grid[: _N_AVERAGED + 2], grid[-_N_AVERAGED - 2 :])
     )
     tolerance = SILENT_SHARE / 100 * float(head @ head)

@@ -63,11 +63,14 @@ class Probe:
         return out
 
 
-def spans_of(mask: np.ndarray, *, bridge: int = 0) -> list[tuple[int, int]]:
-    """The ``(start, stop)`` of each stretch of true values, joined across gaps up to `bridge`."""
-    at = np.flatnonzero(mask)
-    if at.size == 0:
-        return []
-    breaks = np.flatnonzero(np.diff(at) > bridge + 1)
-    starts, lasts = at[np.append(0, breaks + 1)], at[np.append(breaks, -1)]
-    return [(int(start), int(last) + 1) for start, last in zip(starts, lasts, strict=True)]
+def spans_of(mask: np.ndarray, *, bridge: int = 0) -> Ints:
+    """Each stretch of true values as a row of start and stop, joined across gaps up to `bridge`."""
+    spans = np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+    return joined(spans, bridge)
+
+
+def joined(spans: Ints, bridge: int = 0) -> Ints:
+    """Join those of the rising `spans` that are at most `bridge` apart."""
+    gaps = np.column_stack([spans[:-1, 1], spans[1:, 0]])
+    kept = gaps[gaps[:, 1] - gaps[:, 0] > bridge]
+    return np.concatenate([spans[:1, 0], kept.ravel(), spans[-1:, 1]]).reshape(-1, 2)

@@ -5,7 +5,7 @@ import numpy as np
 from inbore._arrays import Floats, Ints
 from inbore._signal import Signal
 from inbore.timing._epochs import REACH, batches, correlate, cut, faded, read_around, read_epochs
-from inbore.timing._follow import spread
+from inbore.timing._follow import sample_of
 from inbore.timing._whiten import power_spectra, whitening_taps
 
 _N_AVERAGED = 16
@@ -27,7 +27,7 @@ def refine(
     that are not `sound` take their timing from their neighbours.
     """
     length = int(period)
-    sample = spread(onsets[sound], _N_AVERAGED)
+    sample = sample_of(onsets[sound], _N_AVERAGED)
     for _ in range(2):
         epochs = read_epochs(signal, sample, length, picks)
         gauge = _Gauge(epochs, sfreq)

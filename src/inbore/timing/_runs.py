@@ -14,7 +14,7 @@ from inbore.timing._follow import (
     epochs_at,
     extent,
     match,
-    spread,
+    sample_of,
 )
 from inbore.timing._markers import Lock
 from inbore.timing._period import marker_tolerance
@@ -50,7 +50,7 @@ def volume_onsets(
     """
     period, n_times = train.period, probe.slope.size
     grid = extended(train.grid, period)
-    template = average(probe, spread(train.grid), round(period))
+    template = average(probe, sample_of(train.grid), round(period))
     lead_in, is_late = max(_LEAD_SECONDS * probe.sfreq, 1.5 * REACH), False
     taken = -1.0
     if before is not None and train.start - before.stop < lead_in:
@@ -105,7 +105,7 @@ def finish_run(
     period = float(count @ (refined - refined[0] - skipped_samples(refined)) / (count @ count))
     n_before, n_after = int(np.argmax(whole)), int(np.argmax(whole[::-1]))
     onsets = extended(refined, period)[3 - n_before : 3 + refined.size + n_after]
-    template = average(probe, spread(refined), round(period))
+    template = average(probe, sample_of(refined), round(period))
     nominal = nominal_period(period, sfreq, tr)
     start = _snapped(train.start, max(math.ceil(onsets[0]), 0))
     stop = _snapped(stop, min(math.ceil(onsets[-1] + period), n_times))
@@ -141,7 +141,7 @@ def _whole_if_synchronised(probe: Probe, onsets: Floats) -> Floats:
 
 
 def _scatter(probe: Probe, onsets: Floats, length: int) -> float:
-    return float(epochs_at(probe, spread(onsets), length).var(axis=0).mean())
+    return float(epochs_at(probe, sample_of(onsets), length).var(axis=0).mean())
 
 
 def nominal_period(period: float, sfreq: float, tr: float | None) -> float:
@@ -177,7 +177,7 @@ def run_at(signal: Signal, probe: Probe, picks: Ints, onsets: Floats, period: fl
     grid = onsets[whole]
     # Jitter blurs a mean, so the first template is one volume.
     for sample in (grid[grid.size // 2 :][:1], None):
-        template = average(probe, spread(grid) if sample is None else sample, round(period))
+        template = average(probe, sample_of(grid) if sample is None else sample, round(period))
         matches = [match(probe, template, onset, radius) for onset in onsets[whole]]
         holds = np.array([found.holds for found in matches])
         if holds.sum() < max(0.5 * holds.size, MIN_VOLUMES):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from inbore._arrays import Floats
-from inbore.timing._follow import JOLT, average, extent, follow, spread
+from inbore.timing._follow import JOLT, average, extent, follow, sample_of
 from inbore.timing._period import Period, volume_period
 from inbore.timing._probe import BIN_SECONDS, Probe, spans_of
 from inbore.timing._spacing import MIN_VOLUMES
@@ -86,7 +86,7 @@ def _stretch_around(loud: np.ndarray, centre: int) -> tuple[int, int]:
     """The bins to examine: the middle of the loud region that holds `centre`."""
     first, stop = centre, centre + 1
     for bridge in _BRIDGES:
-        spans = spans_of(loud, bridge=_bins(bridge))
+        spans = spans_of(loud, bridge=_bins(bridge)).tolist()
         first, stop = next((span for span in spans if span[0] <= centre < span[1]), (first, stop))
         if stop - first >= _bins(_SHORTEST_STRETCH):
             break
@@ -133,7 +133,7 @@ def _keeps_time(probe: Probe, grid: Floats) -> bool:
     """Whether something repeats for longer, and more exactly, than a heart can."""
     if grid.size < _MIN_UNVOUCHED:
         return False
-    epochs = (average(probe, at[None], int(np.diff(grid).min())) for at in spread(grid))
+    epochs = (average(probe, at[None], int(np.diff(grid).min())) for at in sample_of(grid))
     alike = np.corrcoef(np.array(list(epochs)))
     return bool(np.median(alike) > _MIN_UNVOUCHED_CORRELATION and np.diff(grid).std() < 0.25)
 
@@ -146,7 +146,7 @@ def _unexplained(probe: Probe, trains: list[Train]) -> list[tuple[int, int]]:
     for train in trains:
         outside[slice(*_bins_of(train, probe))] = 0
     longest = max(trains, key=lambda train: train.grid.size)
-    sample, length = spread(longest.grid), round(longest.period)
+    sample, length = sample_of(longest.grid), round(longest.period)
     template = average(probe, sample, length)
     eeg = np.median([np.var(average(probe, at[None], length) - template) for at in sample])
     loud = outside > max(_WORTH_A_LOOK * template.var(), _ABOVE_THE_EEG * eeg)
@@ -154,6 +154,6 @@ def _unexplained(probe: Probe, trains: list[Train]) -> list[tuple[int, int]]:
         span
         for train_free in np.split(np.arange(loud.size), [_bins_of(t, probe)[0] for t in trains])
         if train_free.size
-        for span in np.add(spans_of(loud[train_free], bridge=_bins(_BRIDGES[0])), train_free[0])
+        for span in train_free[0] + spans_of(loud[train_free], bridge=_bins(_BRIDGES[0]))
     ]
     return [(int(first) * probe.bin_size, int(stop) * probe.bin_size) for first, stop in spans]

@@ -8,7 +8,7 @@ import numpy as np
 
 from inbore._arrays import Floats
 from inbore._errors import InboreError, warn
-from inbore._signal import Signal, blocks
+from inbore._signal import Signal, load
 from inbore.timing import lasv, resync
 from inbore.timing._clock import ClockFit, as_period, strongest_artefact
 from inbore.timing._spacing import MIN_VOLUMES
@@ -51,8 +51,8 @@ def _on_a_grid(estimate: Callable[[Floats, float], ClockFit], signal: Signal, ru
 def _best_channel(signal: Signal, start: int, stop: int, period: float) -> Floats:
     spare = max(stop - start - int(_PROBE_VOLUMES * period) - 2, 0) // 2
     channel = strongest_artefact(signal.read(start + spare, stop - spare), 1, period)
-    picks = np.array([channel])
-    return np.concatenate([signal.read(*span, picks)[0] for span in blocks(signal, start, stop)])
+    best: Floats = load(signal, start, stop, np.array([channel]))[0]
+    return best
 
 
 METHODS: dict[str, Callable[[Signal, Run], Run]] = {

@@ -9,22 +9,19 @@ from pathlib import Path
 
 from inbore._errors import InboreError
 from inbore._files import atomic_path
-from inbore.cli._arguments import comma_separated
+from inbore.cli._arguments import FIGURE_SUFFIXES, add_hints, add_output_flags, comma_separated
 from inbore.cli._console import progress_display
-from inbore.recording._calibrate import PATTERNS, Choice, fit_calibration
+from inbore.recording._calibrate.fit import PATTERNS, Choice, fit_calibration
+from inbore.recording._formats.read import read_recording
+from inbore.recording._formats.write import check_outputs
 from inbore.recording._options import CHOICES, Options
-from inbore.recording._read import read_recording
-from inbore.recording._write import check_outputs
-
-_FIGURE_SUFFIXES = (".png", ".svg", ".pdf")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("source", metavar="IN", help="the calibration recording, in any format")
     parser.add_argument("-o", "--output", metavar="MODEL", required=True, help="such as cap.npz")
     parser.add_argument("--figure", metavar="FILE", help="draw the errors: .png, .svg or .pdf")
-    parser.add_argument("--overwrite", action="store_true", help="replace earlier outputs")
-    parser.add_argument("-q", "--quiet", action="store_true", help="print only warnings and errors")
+    add_output_flags(parser)
 
     choice = parser.add_argument_group("the channels to insulate")
     choice.add_argument(
@@ -35,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--insulated", metavar="lines|patches|A,B,...", help="a fixed pattern, or your own channels"
     )
 
-    hints = parser.add_argument_group("about the recording (seldom needed)")
+    hints = add_hints(parser, ecg=False)
     hints.add_argument("--montage", metavar="NAME|FILE", help="the electrodes' positions")
     hints.add_argument(
         "--picks", type=comma_separated, metavar="A,B,...", help="use only these channels"
@@ -47,8 +44,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=Options.gradient,
         help="for the scanner's artefact (default: %(default)s)",
     )
-    hints.add_argument("--marker", metavar="TEXT", help="the scanner's marker, such as R128")
-    hints.add_argument("--tr", type=float, metavar="SECONDS", help="the nominal repetition time")
 
 
 def run(args: argparse.Namespace) -> None:
@@ -61,9 +56,9 @@ def run(args: argparse.Namespace) -> None:
     options = Options(gradient=args.gradient, marker=args.marker, tr=args.tr, picks=args.picks)
     model = Path(args.output).expanduser()
     figure = Path(args.figure).expanduser() if args.figure else None
-    if figure and (figure.suffix.lower() not in _FIGURE_SUFFIXES or figure == model):
+    if figure and (figure.suffix.lower() not in FIGURE_SUFFIXES or figure == model):
         raise InboreError(
-            f"--figure needs a file of its own, ending in {', '.join(_FIGURE_SUFFIXES)}."
+            f"--figure needs a file of its own, ending in {', '.join(FIGURE_SUFFIXES)}."
         )
     recording = read_recording(args.source)
     check_outputs(filter(None, [model, figure]), recording.files, overwrite=args.overwrite)

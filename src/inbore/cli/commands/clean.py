@@ -6,7 +6,11 @@ beside it, as OUT.json.
 
 import argparse
 
-from inbore.cli._arguments import add_cleaning_arguments, cleaning_options
+from inbore.cli._arguments import (
+    add_cleaning_arguments,
+    add_output_flags,
+    cleaning_options,
+)
 from inbore.cli._console import progress_display
 from inbore.recording import clean_file
 
@@ -19,8 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "-o", "--output", metavar="OUT", required=True, help=".vhdr, .fif, .edf or .set"
     )
     parser.add_argument("--report", metavar="FILE", help="an .html page on how well it worked")
-    parser.add_argument("--overwrite", action="store_true", help="replace an earlier output")
-    parser.add_argument("-q", "--quiet", action="store_true", help="print only warnings and errors")
+    add_output_flags(parser)
     add_cleaning_arguments(parser)
 
 

@@ -11,16 +11,15 @@ from pathlib import Path
 
 from inbore._errors import InboreError
 from inbore._files import atomic_path
-from inbore.cli._arguments import comma_separated
+from inbore.cli._arguments import FIGURE_SUFFIXES, add_hints, add_output_flags, comma_separated
 from inbore.cli._console import progress_display
 from inbore.evaluate import SCENARIOS, Comparison, compare
 from inbore.evaluate._comparison import write_csv
 from inbore.evaluate._comparison_text import as_table, legend
 from inbore.recording import _compare
-from inbore.recording._read import read_recording
-from inbore.recording._write import check_outputs
+from inbore.recording._formats.read import read_recording
+from inbore.recording._formats.write import check_outputs
 
-_FIGURE_SUFFIXES = (".png", ".svg", ".pdf")
 _ABOUT_A_FILE = ("marker", "tr", "ecg", "picks", "bridge_gaps", "max_channels", "seconds")
 
 
@@ -47,8 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="such as track,aas,pulse:aas; gradient or pulse means all of that kind (default: all)",
     )
     parser.add_argument("--seed", type=int, default=0, help="chooses test signals and simulations")
-    parser.add_argument("--overwrite", action="store_true", help="replace earlier outputs")
-    parser.add_argument("-q", "--quiet", action="store_true", help="print only warnings and errors")
+    add_output_flags(parser)
 
     part = parser.add_argument_group("the part to compare")
     part.add_argument(
@@ -61,10 +59,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--picks", type=comma_separated, metavar="A,B,...", help="only these channels"
     )
 
-    hints = parser.add_argument_group("about the recording (seldom needed)")
-    hints.add_argument("--marker", metavar="TEXT", help="the scanner's marker, such as R128")
-    hints.add_argument("--tr", type=float, metavar="SECONDS", help="the nominal repetition time")
-    hints.add_argument("--ecg", metavar="NAME", help="the ECG channel")
+    hints = add_hints(parser)
     hints.add_argument(
         "--bridge-gaps", action="store_true", default=None, help="work around stretches of NaN"
     )
@@ -104,9 +99,9 @@ def _paths(output: str | None, stem: str, scenarios: list[str]) -> tuple[Path, l
     suffix = base.suffix.lower()
     if base.is_dir() or str(output).endswith("/"):
         base, suffix = base / f"{stem}-compare", ""
-    elif suffix in (".csv", *_FIGURE_SUFFIXES):
+    elif suffix in (".csv", *FIGURE_SUFFIXES):
         base = base.with_suffix("")
-    suffix = suffix if suffix in _FIGURE_SUFFIXES else ".png"
+    suffix = suffix if suffix in FIGURE_SUFFIXES else ".png"
     labels = [f"-{name}" for name in scenarios] if len(scenarios) > 1 else [""]
     return Path(f"{base}.csv"), [Path(f"{base}{label}{suffix}") for label in labels]
 

@@ -8,6 +8,8 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from inbore.cli._arguments import add_output_flags
+
 if TYPE_CHECKING:
     from inbore.recording._erp.trials import Trials
 
@@ -24,8 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the stimulus marker; repeat the option for several conditions",
     )
     add("--channel", metavar="NAME", required=True, help="the channel to measure, such as Pz")
-    add("--overwrite", action="store_true", help="replace earlier outputs")
-    add("-q", "--quiet", action="store_true", help="print only warnings and errors")
+    add_output_flags(parser)
     _add_trial_arguments(parser)
     _add_regressor_arguments(parser)
 
@@ -80,7 +81,7 @@ def run(args: argparse.Namespace) -> None:
     from inbore.recording._erp.origins import find_origins
     from inbore.recording._erp.trials import Settings, measure_trials
     from inbore.recording._erp.write import write_trials
-    from inbore.recording._read import read_recording
+    from inbore.recording._formats.read import read_recording
     from inbore.recording._streams import marker_streams
 
     recording = read_recording(args.source)

@@ -15,9 +15,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    from inbore.recording._formats.read import read_recording
     from inbore.recording._inspect import inspect
     from inbore.recording._options import Options
-    from inbore.recording._read import read_recording
 
     options = Options(marker=args.marker, tr=args.tr, ecg=args.ecg)
     with progress_display() as progress:

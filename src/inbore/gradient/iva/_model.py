@@ -7,8 +7,8 @@ import numpy as np
 
 from inbore._arrays import Floats
 from inbore._errors import warn
-from inbore._signal import Model, Signal
-from inbore.gradient._layout import RunByRun, pass_through
+from inbore._signal import Model, Signal, pass_through
+from inbore.gradient._layout import RunByRun
 from inbore.gradient.iva._block import Component, find_artefact
 from inbore.gradient.iva._decompose import Method
 from inbore.gradient.iva._plan import Plan

@@ -6,8 +6,8 @@ Use it through `inbore.gradient.remove`.
 from dataclasses import dataclass, replace
 
 from inbore._arrays import Floats
-from inbore._signal import Cleaned, Model, Signal, blocks
-from inbore.gradient._layout import Layout, RunByRun, pass_through
+from inbore._signal import Cleaned, Model, Signal, blocks, pass_through
+from inbore.gradient._layout import Layout, RunByRun
 from inbore.gradient.track._aliases import aliases_are_plain, fit_aliases, has_aliases
 from inbore.gradient.track._change import Change, fit_change
 from inbore.gradient.track._harmonics import synthesise

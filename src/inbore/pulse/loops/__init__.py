@@ -5,14 +5,13 @@ artefact. No heartbeats are needed, and other movements are removed along with t
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from inbore._arrays import Floats, Ints, as_channels, as_positive
 from inbore._errors import InboreError
-from inbore._signal import ArraySignal, Signal, clean_array, read_padded
+from inbore._signal import ArraySignal, Derived, Signal, clean_array, read_padded
 from inbore.pulse._baseline import Baseline
 from inbore.pulse.loops._regression import MAX_LAG, WINDOW, Filters, fit_filters
 
@@ -149,22 +148,18 @@ def _fit(
 
 
 @dataclass(frozen=True, eq=False)
-class _Stacked:
-    """`top` with the rows of `bottom` below it."""
+class _Stacked(Derived):
+    """`source` with the rows of `bottom` below it."""
 
-    top: Signal
+    source: Signal
     bottom: Floats
 
     @property
     def shape(self) -> tuple[int, int]:
-        return self.top.shape[0] + len(self.bottom), self.top.shape[1]
-
-    @property
-    def dtype(self) -> np.dtype[Any]:
-        return self.top.dtype
+        return self.source.shape[0] + len(self.bottom), self.source.shape[1]
 
     def read(self, start: int, stop: int, picks: Ints | None = None) -> Floats:
-        rows = np.vstack([self.top.read(start, stop), self.bottom[:, start:stop]])
+        rows = np.vstack([self.source.read(start, stop), self.bottom[:, start:stop]])
         return rows if picks is None else rows[picks]
 
 

@@ -6,14 +6,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from inbore._errors import InboreError
-from inbore.recording._channels import listed
+from inbore._text import count, listed
 from inbore.recording._cohort.derivative import start_derivative
 from inbore.recording._cohort.job import Job, Outcome, load_outcome, save_outcome
 from inbore.recording._cohort.layout import Entry, find_entries
 from inbore.recording._cohort.overview import write_overview
 from inbore.recording._cohort.workers import Runner
 from inbore.recording._options import Options
-from inbore.recording._wording import count
 
 
 def clean_study(

@@ -19,7 +19,7 @@ from inbore.recording._cohort.tables import (
     write_text,
     write_tsv,
 )
-from inbore.recording._pipeline import Cleaning
+from inbore.recording._pipeline.cleaning import Cleaning
 from inbore.recording._recording import Marker
 
 TABLE, INDEX = "summary.tsv", "index.html"

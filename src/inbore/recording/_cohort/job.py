@@ -14,9 +14,9 @@ from inbore.recording._cohort.derivative import write_sidecars
 from inbore.recording._cohort.layout import Entry
 from inbore.recording._cohort.sidecars import ENDINGS, Sidecars
 from inbore.recording._cohort.tables import read_json, write_json
+from inbore.recording._formats.read import read_recording
 from inbore.recording._options import Options
-from inbore.recording._pipeline import fit
-from inbore.recording._read import read_recording
+from inbore.recording._pipeline.cleaning import fit
 from inbore.recording._report import write_report
 from inbore.recording._report.verdict import Grade, Verdict
 from inbore.recording.summary import Summary

@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any, Self
 
 from inbore._errors import InboreError, collect_warnings, warn
-from inbore.recording._channels import kind_of, listed, plain
+from inbore._text import listed
+from inbore.recording._channels import kind_of, plain
 from inbore.recording._cohort.layout import Entry
 from inbore.recording._cohort.tables import Row, read_json, read_tsv
 from inbore.recording._recording import Channel, Marker, Recording

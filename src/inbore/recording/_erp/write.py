@@ -14,7 +14,7 @@ from inbore._errors import InboreError, warn
 from inbore._files import as_text, atomic_path
 from inbore.recording._erp.figure import draw_trials
 from inbore.recording._erp.trials import OK, Trials
-from inbore.recording._write import check_outputs
+from inbore.recording._formats.write import check_outputs
 
 
 @dataclass(frozen=True)

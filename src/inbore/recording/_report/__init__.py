@@ -2,7 +2,8 @@
 
 from pathlib import Path
 
-from inbore.recording._pipeline import Cleaning, shared_threads
+from inbore._config import shared_threads
+from inbore.recording._pipeline.cleaning import Cleaning
 from inbore.recording._report.evidence import gather
 from inbore.recording._report.methods import methods_text
 from inbore.recording._report.page import write_page

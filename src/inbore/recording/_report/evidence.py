@@ -19,8 +19,9 @@ from inbore._signal import Signal
 from inbore.evaluate._lines import LINE_BAND, find_lines, line_ratio
 from inbore.evaluate._spectra import FINE_SECONDS, Spans, Spectrum, in_band, ratio
 from inbore.evaluate.metrics import heartbeat_residual
-from inbore.recording._beats import look_for_beats
-from inbore.recording._pipeline import Cleaning, begin_step
+from inbore.recording._pipeline.beats import look_for_beats
+from inbore.recording._pipeline.cleaning import Cleaning
+from inbore.recording._progress import begin_step
 from inbore.timing.volumes import Run
 
 _RATE = 278.0  # Hz, at least; this leaves the EEG's band as it is

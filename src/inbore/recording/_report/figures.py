@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from inbore._arrays import Floats, Ints
 from inbore.evaluate._spectra import EEG_BAND, Spectrum
-from inbore.recording._pipeline import Cleaning
+from inbore.recording._pipeline.cleaning import Cleaning
 from inbore.recording._report.canvas import (
     BETWEEN,
     CLEANED,

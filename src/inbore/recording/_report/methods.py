@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from inbore.recording._wording import count
+from inbore._text import count
 from inbore.recording.summary import Summary
 
 _PAPERS = {

@@ -8,7 +8,8 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from inbore._errors import InboreError
 from inbore._files import atomic_path
-from inbore.recording._wording import count, ppm_text
+from inbore._text import count
+from inbore.recording._wording import ppm_text
 
 _MISSING = "–"
 

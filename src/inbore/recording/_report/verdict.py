@@ -7,10 +7,9 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from inbore._arrays import Floats
-from inbore.recording._channels import listed
+from inbore._text import count, listed
 from inbore.recording._options import NONE
 from inbore.recording._report.evidence import Evidence
-from inbore.recording._wording import count
 from inbore.recording.summary import Summary
 
 Grade: TypeAlias = Literal["failed", "poor", "check", "good"]

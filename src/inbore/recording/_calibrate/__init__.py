@@ -1,0 +1,1 @@
+"""DRTSE's calibration on a whole recording, and its maps of the head."""

@@ -1,0 +1,1 @@
+"""Reading and writing recordings: BrainVision here, and every other format through a library."""

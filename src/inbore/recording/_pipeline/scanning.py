@@ -1,0 +1,169 @@
+"""The gradient step on a whole recording: between its pauses, and for each group of channels."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from inbore._arrays import Ints
+from inbore._errors import InboreError, warn
+from inbore._signal import Cleaned, Signal
+from inbore.gradient import _methods as gradient_methods
+from inbore.recording._channels import plain
+from inbore.recording._options import Options
+from inbore.recording._pipeline.faults import Faults
+from inbore.recording._pipeline.overlay import Patch, Window, overlay
+from inbore.recording._pipeline.roles import Roles
+from inbore.recording._recording import Recording
+from inbore.recording._streams import (
+    Streams,
+    candidates,
+    describe,
+    is_never_scanner,
+    match_name,
+    warn_of_other_tr,
+)
+from inbore.timing._locate import NoScanningError, locate
+from inbore.timing._sync import synchronise
+from inbore.timing.volumes import Volumes
+
+# How BrainVision, EEGLAB and MNE mark a break in the recording.
+_PAUSE = re.compile(r"^newsegment/|(^|/)(bad|edge)?boundary$|bad_acq_skip$")
+_SHORTEST_SEGMENT = 0.5  # seconds
+_FALLBACK = "aas"  # works on any one channel by itself
+
+
+@dataclass(frozen=True, eq=False)
+class Segment:
+    """A stretch recorded without a pause. Its `volumes` count from its `start`."""
+
+    start: int
+    stop: int
+    volumes: Volumes
+
+
+def find_scanning(
+    recording: Recording, signal: Signal, rows: Ints, streams: Streams, options: Options
+) -> list[Segment]:
+    """Find the volumes on each side of every pause, across which the artefact does not repeat."""
+    markers = _volume_markers(recording, streams, options.marker)
+    found: list[Segment] = []
+    failures: list[tuple[int, int, InboreError]] = []
+    for start, stop in unbroken_spans(recording):
+        window = Window(signal, rows, start, stop)
+        inside = {name: at[(at >= start) & (at < stop)] - start for name, at in markers.items()}
+        inside = {name: at for name, at in inside.items() if at.size}
+        try:
+            volumes = locate(window, recording.sfreq, markers=inside, tr=options.tr)
+        except InboreError as error:
+            failures.append((start, stop, error))
+        else:
+            found.append(Segment(start, stop, synchronise(window, volumes, options.sync)))
+    if not found:
+        raise _explain([failure for *_, failure in failures], recording, streams, markers, options)
+    used = {segment.volumes.marker for segment in found}
+    if options.marker is not None and used == {None}:
+        warn(
+            f'The signal does not repeat with the markers "{next(iter(markers))}", '
+            "so the volumes were found without them."
+        )
+    if options.tr is not None and used == {None}:
+        warn_of_other_tr(markers, recording.sfreq, options.tr)
+    for start, stop, failure in failures:
+        is_marked = any(np.any((markers[n] >= start) & (markers[n] < stop)) for n in used if n)
+        if is_marked or not isinstance(failure, NoScanningError):
+            found.append(Segment(start, stop, Volumes((), unexplained=((0, stop - start),))))
+    return sorted(found, key=lambda segment: segment.start)
+
+
+def timing_rows(roles: Roles, faults: Faults) -> Ints:
+    """Return the channels in which to look for volumes: the sound ones, without gaps if any are."""
+    broken = [row for gaps in faults.gaps for row in gaps.rows]
+    whole = np.setdiff1d(roles.sound, broken)
+    return whole if whole.size else roles.sound
+
+
+def joined_volumes(segments: Sequence[Segment]) -> Volumes:
+    """Return the volumes of all segments, counted from the start of the recording."""
+    parts = [(segment.start, segment.volumes) for segment in segments]
+    return Volumes(
+        runs=tuple(
+            replace(run, onsets=run.onsets + at, start=run.start + at, stop=run.stop + at)
+            for at, part in parts
+            for run in part.runs
+        ),
+        repairs=tuple(replace(r, sample=r.sample + at) for at, part in parts for r in part.repairs),
+        unexplained=tuple((a + at, b + at) for at, part in parts for a, b in part.unexplained),
+        marker=next((part.marker for _, part in parts if part.marker), None),
+    )
+
+
+def remove_gradient(
+    signal: Signal, sfreq: float, segments: Sequence[Segment], roles: Roles, method: str
+) -> Signal:
+    """Fit `method`, and return `signal` as it leaves it."""
+    patches = []
+    for segment in segments:
+        for rows in (roles.sound, roles.doubtful):
+            if rows.size == 0 or not segment.volumes.runs:
+                continue
+            window = Window(signal, rows, segment.start, segment.stop)
+            try:
+                model = gradient_methods.fit(window, sfreq, segment.volumes, method)
+            except InboreError as error:
+                if rows is roles.sound:
+                    raise
+                warn(
+                    f"Clipped and bad channels get {_FALLBACK}, as {method} fails on them: {error}"
+                )
+                model = gradient_methods.fit(window, sfreq, segment.volumes, _FALLBACK)
+            patches.append(Patch(Cleaned(window, model), rows, segment.start))
+    return overlay(signal, patches)
+
+
+def unbroken_spans(recording: Recording) -> Iterator[tuple[int, int]]:
+    n_times = recording.n_times
+    names = {name for name in {m.name for m in recording.markers} if _PAUSE.search(plain(name))}
+    pauses = {round(marker.sample) for marker in recording.markers if marker.name in names}
+    edges = sorted({0, n_times, *(pause for pause in pauses if 0 < pause < n_times)})
+    shortest = _SHORTEST_SEGMENT * recording.sfreq
+    return ((start, stop) for start, stop in pairwise(edges) if stop - start >= shortest)
+
+
+def _volume_markers(recording: Recording, streams: Streams, typed: str | None) -> Streams:
+    if typed is None:
+        return candidates(streams, recording.sfreq, recording.n_times)
+    name = match_name(streams, str(typed), recording.name)
+    if is_never_scanner(name):
+        raise InboreError(
+            f'"{name}" comes from the amplifier or a program, not from the scanner, even if it '
+            "is one TR apart. Leave --marker out, and the volumes are found in the signal."
+        )
+    return {name: streams[name]}
+
+
+def _explain(
+    errors: Sequence[InboreError],
+    recording: Recording,
+    streams: Streams,
+    tried: Streams,
+    options: Options,
+) -> InboreError:
+    """Say why no volumes were found."""
+    if specific := [error for error in errors if not isinstance(error, NoScanningError)]:
+        return InboreError(f"{recording.name}: {specific[0]}")
+    if any(name.startswith("inbore/") for name in streams):
+        return NoScanningError(
+            f"{recording.name} has already been through inbore, and shows no gradient artefact. "
+            "Clean the original, or use --gradient none."
+        )
+    period = f" every {options.tr:g} s" if options.tr else ""
+    finding = "has regular markers, but" if tried else "has no volume markers, and"
+    remedy = "check --tr (in seconds)" if options.tr else "give --tr"
+    return NoScanningError(
+        f"{recording.name} {finding} nothing in it repeats like a scanner{period}.\n"
+        f"{describe(streams)}\n"
+        f"Name the volume marker with --marker, {remedy}, or use --gradient none."
+    )

@@ -9,6 +9,11 @@
 #include <thread>
 #include <vector>
 
+#ifdef __linux__
+#include <pthread.h>
+#include <sched.h>
+#endif
+
 namespace inbore {
 namespace {
 
@@ -18,6 +23,21 @@ constexpr Index operations_per_worker = Index{1} << 18;
 
 std::atomic<int> n_threads{1};
 std::atomic<void (*)()> interrupt_check{nullptr};
+
+// Linux often queues a new thread behind its busy parent, and moves it only after a short call has
+// ended. Barring the parent's core for a moment moves it at once, and leaves it free afterwards.
+void start_elsewhere([[maybe_unused]] std::thread& thread) {
+#ifdef __linux__
+    cpu_set_t allowed;
+    const int here = sched_getcpu();
+    if (here < 0 || sched_getaffinity(0, sizeof allowed, &allowed) != 0) return;
+    cpu_set_t others = allowed;
+    CPU_CLR(here, &others);
+    if (pthread_setaffinity_np(thread.native_handle(), sizeof others, &others) == 0) {
+        pthread_setaffinity_np(thread.native_handle(), sizeof allowed, &allowed);
+    }
+#endif
+}
 
 }  // namespace
 
@@ -58,7 +78,7 @@ void parallel_for(Index n_tasks, int n_workers, const std::function<void(Index, 
     std::vector<std::thread> others;
     try {
         for (int worker = 1; worker < std::min<Index>(n_workers, n_tasks); ++worker) {
-            others.emplace_back(work, worker);
+            start_elsewhere(others.emplace_back(work, worker));
         }
     } catch (const std::system_error&) {
         // The system has no more threads to give; those that started share the work.

@@ -125,6 +125,24 @@ def test_the_edges_are_clean_and_nothing_outside_changes(restless):
     assert seams.std() < 2 * steps[:, run.start : run.stop].std()
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_ringing_is_left_neither_at_the_ends_nor_as_an_offset(seed):
+    made, volumes = made_and_found(n_volumes=12, clock_ppm=13, artefact=10_000, seed=seed)
+    (run,), wrong = volumes.runs, gradient.remove(made.data, made.sfreq, volumes) - made.brain
+    for edge in (run.start, run.stop):
+        assert wrong[:, edge : edge + int(0.3 * made.sfreq)].std() < 0.75 * made.brain.std()
+    assert abs(wrong[:, run.start : run.stop].mean(axis=1)).max() < 0.1 * made.brain.std()
+
+
+@pytest.mark.parametrize("end", ["start", "stop"])
+def test_a_spike_just_after_one_end_of_a_run_is_kept(end):
+    made, volumes = made_and_found(n_volumes=12, clock_ppm=13)
+    t = (np.arange(made.data.shape[1]) - getattr(volumes.runs[0], end)) / made.sfreq
+    spike = (150 * np.exp(-(((t - 0.08) / 0.012) ** 2))).astype(np.float32)
+    with_it, without = (gradient.remove(made.data + x, made.sfreq, volumes) for x in (spike, 0))
+    assert np.mean((with_it - without) @ spike) / (spike @ spike) == pytest.approx(1, abs=0.03)
+
+
 @pytest.mark.parametrize("method", ["track", "aas"])
 @pytest.mark.parametrize("sfreq", [500, 2500])
 def test_blocks_threads_and_working_in_place_change_nothing(set_threads, method, sfreq):

@@ -1,17 +1,20 @@
 """The ends of a run, where the artefact is not yet, or no longer, periodic.
 
-The first volume lacks the ring-down of a predecessor, and the last one's outlasts it. What a method
-leaves there is a jolt of a few milliseconds, which is bridged, and then faint ringing, which a
+The first volume lacks the ring-down of a predecessor, and the last one's outlasts it. So a method
+leaves the same waveform at both ends with opposite signs, and what the two agree on is removed.
+A jolt of a few milliseconds may remain, which is bridged, and then faint ringing, which a
 short-time Wiener filter removes. The filter's prior is the artefact's own spectrum, scaled in each
 frame by how much of it shows at the frequencies where it dwarfs the EEG.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from inbore._arrays import Floats
 from inbore._signal import Cleaned, Model, Signal, read_padded
+from inbore.timing._epochs import REACH, cut
 from inbore.timing.volumes import Run, Volumes
 
 _BEFORE_SECONDS, _AFTER_SECONDS = 0.01, 0.3
@@ -21,6 +24,8 @@ _REFERENCE_SECONDS = 1.0
 # Only frequencies where the artefact is this far above the EEG can witness a leftover.
 _WITNESS_RATIO = 30.0
 _LATITUDE = 4.0
+# What the two ends share must be this many times the EEG's power, and that in which they differ.
+_ABOVE_CHANCE, _ABOVE_UNLIKE = 4.0, 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,24 +48,26 @@ class Patched:
 
 
 def mend_edges(signal: Signal, sfreq: float, volumes: Volumes, model: Model) -> Model:
-    cleaned = Cleaned(signal, model)
+    cleaned, n_times = Cleaned(signal, model), signal.shape[1]
     hop = max(round(_FRAME_SECONDS * sfreq / 2), _MIN_HOP)
+    n_before = max(round(_BEFORE_SECONDS * sfreq), 4)
+    length = round(_AFTER_SECONDS * sfreq) + n_before
+    length += -length % hop
+    jolt = slice(hop, hop + n_before + max(round(_JOLT_SECONDS * sfreq), 8))
     patches: list[tuple[int, Floats]] = []
     done = 0
     for run in volumes.runs:
         artefact, eeg = _reference(signal, cleaned, sfreq, run, hop)
-        for edge in (run.start, run.stop):
-            first = max(edge - max(round(_BEFORE_SECONDS * sfreq), 4), done)
-            stop = min(edge + round(_AFTER_SECONDS * sfreq), signal.shape[1])
-            if not (0 < edge < signal.shape[1] and first < stop):
-                continue
-            n_hops = -(-(stop - first) // hop)
-            left = read_padded(cleaned, first - hop, first + (n_hops + 1) * hop).astype(np.float64)
-            jolt = slice(hop, edge - first + hop + max(round(_JOLT_SECONDS * sfreq), 8))
-            mended = _bridge(left, jolt, artefact, eeg)
+        firsts = [edge - n_before for edge in (run.start, run.stop) if 0 < edge < n_times]
+        lefts = [read_padded(cleaned, at - hop, at + length + hop).astype(float) for at in firsts]
+        rests = _without_ring_down(lefts, run, hop + n_before, hop, eeg)
+        for first, left, rest in zip(firsts, lefts, rests, strict=True):
+            mended = _bridge(rest, jolt, artefact, eeg)
             patch = (left - mended)[:, hop:-hop] + _ringing(mended, hop, artefact, eeg)
-            patches.append((first, patch[:, : stop - first].astype(signal.dtype)))
-            done = stop
+            # A run that follows at once leaves the samples between to its predecessor.
+            skip = max(done - first, 0)
+            patches.append((first + skip, patch[:, skip:].astype(signal.dtype)))
+            done = first + length
     return Patched(model, patches)
 
 
@@ -72,6 +79,30 @@ def _reference(
     stop = first + max(round(_REFERENCE_SECONDS * sfreq), 16 * hop)
     eeg = read_padded(cleaned, first, stop).astype(np.float64)
     return read_padded(signal, first, stop) - eeg, eeg
+
+
+def _without_ring_down(
+    lefts: list[Floats], run: Run, edge: int, hop: int, eeg: Floats
+) -> list[Floats]:
+    """Take from what is left around each end of `run`, at column `edge`, what the other mirrors."""
+    lag = run.onsets[-1] + run.period - run.onsets[0] - (run.stop - run.start)
+    if len(lefts) < 2 or abs(lag) > lefts[0].shape[1] / 4:  # the last volume was cut short
+        return lefts
+    start, end = lefts
+    aligned = _shifted(end, lag)
+    alike, unlike = _frames((aligned - start) / 2, hop), _frames((aligned + start) / 2, hop)
+    noise = np.mean(abs(_frames(eeg, hop)) ** 2, axis=1, keepdims=True) / 2
+    doubt = np.maximum(_ABOVE_CHANCE * noise, _ABOVE_UNLIKE * abs(unlike) ** 2)
+    gain = (1 - doubt / (abs(alike) ** 2 + 1e-200)).clip(0)
+    ring = np.pad(_joined(alike * gain, hop), ((0, 0), (hop, hop)))
+    ring[:, :edge] = 0
+    return [start + ring, end - _shifted(ring, -lag)]
+
+
+def _shifted(x: Floats, lag: float) -> Floats:
+    room = math.ceil(abs(lag)) + REACH
+    padded = np.pad(x, ((0, 0), (room, room)), "edge")
+    return np.asarray(cut(padded, np.array([room + lag]), x.shape[1])[0])
 
 
 def _bridge(left: Floats, jolt: slice, artefact: Floats, eeg: Floats) -> Floats:
@@ -97,8 +128,7 @@ def _ringing(left: Floats, hop: int, artefact: Floats, eeg: Floats) -> Floats:
     seen = np.sum(witness * (power - 2 * noise) / (prior + noise), axis=2, keepdims=True)
     share = np.median(seen / witness.sum(axis=2, keepdims=True).clip(1), axis=0).clip(0, 1)
     believed = np.minimum(_LATITUDE * share * prior, (power - noise).clip(0))
-    pieces = np.fft.irfft(frames * (believed / np.maximum(power, noise))) * _window(hop)
-    return np.asarray(pieces[:, :-1, hop:] + pieces[:, 1:, :hop]).reshape(len(left), -1)
+    return _joined(frames * (believed / np.maximum(power, noise)), hop)
 
 
 def _window(hop: int) -> Floats:
@@ -110,3 +140,9 @@ def _frames(x: Floats, hop: int) -> np.ndarray:
     frames = np.lib.stride_tricks.sliding_window_view(x, 2 * hop, axis=1)[:, ::hop]
     lines = np.linalg.qr(np.vander(np.arange(2.0 * hop), 2))[0]
     return np.asarray(np.fft.rfft((frames - frames @ lines @ lines.T) * _window(hop)))
+
+
+def _joined(frames: np.ndarray, hop: int) -> Floats:
+    """The samples that have these `_frames`, but for a `hop` at each end."""
+    pieces = np.fft.irfft(frames) * _window(hop)
+    return np.asarray(pieces[:, :-1, hop:] + pieces[:, 1:, :hop]).reshape(len(frames), -1)

@@ -83,8 +83,10 @@ def resting_level(epochs: Floats, sfreq: float) -> Floats:
     activity = correlate(np.mean((np.diff(slow) / size) ** 2, axis=0, keepdims=True), window)[0]
     resting = slow[:, np.argsort(activity)[: max(activity.size // 4, 1)] + window.size // 2]
     level = np.median(resting, axis=1, keepdims=True)
-    is_flat = np.median(abs(resting - level) / size) < _FLAT
-    return np.asarray(level * is_flat)
+    unrest = np.median(abs(resting - level) / size, axis=1)
+    # Ringing can fill the rests, and their level is then known only to about its size.
+    stands_out = np.linalg.norm(level / size) > np.linalg.norm(unrest)
+    return np.asarray(level * (stands_out and np.median(unrest) < _FLAT))
 
 
 def _mean_and_noise(signal: Signal, layout: Layout, onsets: Floats) -> tuple[Floats, Floats]:

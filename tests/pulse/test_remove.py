@@ -46,6 +46,14 @@ def test_most_of_a_changing_artefact_goes_at_a_scanner_rate(method, limit):
     assert error(cleaned, made.brain[: len(cleaned)]) < limit * error(made.brain, 0)
 
 
+def test_the_obs_components_are_the_leading_singular_vectors():
+    rng = np.random.default_rng(0)
+    changes = rng.normal(size=(2, 90, 40)) * 0.85 ** np.arange(40) @ rng.normal(size=(40, 120))
+    found = pulse.obs._principal_components(changes.astype(np.float32), 3)[:, ::-1]
+    cosines = np.vecdot(found, np.linalg.svd(changes)[2][:, :3]) / np.linalg.norm(found, axis=2)
+    np.testing.assert_allclose(abs(cosines), 1, atol=1e-4)
+
+
 def test_each_obs_component_takes_more_and_an_average_of_all_beats_takes_least():
     made = scene()
     left = [pulse.obs.subtract(made.pulse, SFREQ, made.beats, n_components=n) for n in (0, 3, 6)]

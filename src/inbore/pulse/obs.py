@@ -13,6 +13,7 @@ from inbore.pulse._slow import subtract_estimate
 __all__ = ["subtract"]
 
 _N_COMPONENTS = 3
+_N_SPARE, _N_ITERATIONS = 8, 5
 
 
 def subtract(
@@ -72,8 +73,15 @@ def _fit_basis(epochs: Floats, seen: Floats, *, n_components: int) -> Floats:
 
 
 def _principal_components(changes: Floats, count: int) -> Floats:
-    """The leading right singular vectors of each channel's ``(n_beats, length)`` matrix."""
-    # NumPy's LAPACK: SciPy's has threads of its own, which fight with those of the product.
-    vectors = np.linalg.eigh(changes.mT @ changes)[1][..., changes.shape[2] - count :]
+    """The leading right singular vectors of each channel's ``(n_beats, length)`` matrix.
+
+    Subspace iteration finds so few several times sooner than a whole decomposition.
+    """
+    covariance, length = changes.mT @ changes, changes.shape[2]
+    size = min(count + _N_SPARE, length)
+    basis = np.random.default_rng(0).standard_normal((length, size)).astype(changes.dtype)
+    for _ in range(_N_ITERATIONS):
+        basis = np.linalg.qr(covariance @ basis)[0]
+    vectors = basis @ np.linalg.eigh(basis.mT @ covariance @ basis)[1][..., size - count :]
     components: Floats = vectors.mT * np.abs(changes).max(axis=(1, 2), keepdims=True)
     return components

@@ -1,7 +1,6 @@
 """Writing files safely: nothing half written, and no text that a spreadsheet would run."""
 
 import os
-import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,7 +10,7 @@ from pathlib import Path
 def atomic_path(target: str | os.PathLike[str]) -> Iterator[Path]:
     """Give a hidden path beside `target`, which replaces `target` only if the block succeeds."""
     target = Path(target)
-    partial = target.with_name(f".partial-{secrets.token_hex(4)}-{target.name}")
+    partial = target.with_name(f".partial-{os.urandom(4).hex()}-{target.name}")
     try:
         yield partial
         partial.replace(target)

@@ -9,7 +9,7 @@ import numpy as np
 import scipy
 
 from inbore._arrays import Floats
-from inbore.erp._transform import WAVELET, levels_above
+from inbore.erp._transform import half_band_filter, levels_above
 
 MIN_TRIALS = 8
 MIN_BASELINE = 0.05  # s
@@ -52,7 +52,7 @@ def _without_offsets(trials: Floats, n_baseline: int) -> Floats:
 
 def _bands(n_times: int, depth: int) -> Floats:
     """The undecimated transform's filters, made zero-phase. Their squares add up to one."""
-    half_band = np.convolve(WAVELET.dec_lo, WAVELET.rec_lo) / 2
+    half_band = half_band_filter()
     lags = np.arange(half_band.size) - half_band.size // 2
     frequencies = np.pi * np.arange(n_times) / n_times
     below = np.ones(n_times)

@@ -1,7 +1,20 @@
 """The heartbeat's artefact."""
 
-from inbore.pulse import aas, drtse, joint, loops, obs
+from typing import TYPE_CHECKING
+
+from inbore._lazy import lazy_names
+from inbore.pulse import aas, joint, obs
 from inbore.pulse._remove import remove
 from inbore.pulse.beats import find_beats
 
+if TYPE_CHECKING:
+    import inbore.pulse.drtse as drtse
+    import inbore.pulse.loops as loops
+else:
+    __getattr__ = lazy_names(__name__, {"drtse": "drtse", "loops": "loops"})
+
 __all__ = ["aas", "drtse", "find_beats", "joint", "loops", "obs", "remove"]
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -71,7 +71,7 @@ def without_mean(sources: Floats, layout: Layout) -> tuple[Floats, Floats]:
     return sources - overlap_add(mean, layout.starts, sources.shape[1]), mean
 
 
-def fit_beats(white: Floats, layout: Layout, rng: np.random.Generator | None = None) -> Floats:
+def fit_beats(white: Floats, layout: Layout, rng: "np.random.Generator | None" = None) -> Floats:
     """Return the artefact in `white`: its expected value or, given `rng`, one likely draw."""
     starts, length, n_times = layout.starts, layout.length, white.shape[1]
     rest, mean = without_mean(white, layout)
@@ -168,7 +168,7 @@ def _lively_cells(
 
 
 def _fit_scores(
-    shapes: Floats, epochs: Floats, noise: Floats, layout: Layout, rng: np.random.Generator | None
+    shapes: Floats, epochs: Floats, noise: Floats, layout: Layout, rng: "np.random.Generator | None"
 ) -> Floats:
     """Solve for every beat's scores at once; `noise` is the EEG's variance in each beat."""
     n_beats, n_shapes = len(epochs), len(shapes)

@@ -4,17 +4,16 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from inbore._errors import InboreError
+from inbore.erp import wavelet
 
 if TYPE_CHECKING:
     import mne
-
-    from inbore.erp.wavelet import Method
 
 
 def denoise_epochs(
     epochs: "mne.BaseEpochs",
     *,
-    method: "Method" = "sure",
+    method: wavelet.Method = "sure",
     depth: int | None = None,
     picks: Any = None,
 ) -> "mne.BaseEpochs":
@@ -31,8 +30,6 @@ def denoise_epochs(
         others are copied.
     """
     import mne
-
-    from inbore.erp import wavelet  # here, so that cleaning need not load PyWavelets
 
     if not isinstance(epochs, mne.BaseEpochs):
         raise InboreError(

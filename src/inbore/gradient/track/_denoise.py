@@ -5,8 +5,6 @@ where it stands out from its noise, so a nod stays sharp, breathing is followed,
 costs no brain signal.
 """
 
-from concurrent.futures import ThreadPoolExecutor
-
 import numpy as np
 
 from inbore import _core
@@ -24,6 +22,8 @@ _CHANNELS_AT_ONCE = 8
 
 def denoise(measured: Measured, strength: Floats) -> Floats:
     """Overwrite and return the measured weights."""
+    from concurrent.futures import ThreadPoolExecutor
+
     weights, share = measured.weights, (strength / strength.sum()).astype(np.float32)
     n_groups = -(-weights.shape[1] // _CHANNELS_AT_ONCE)
 

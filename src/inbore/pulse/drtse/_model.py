@@ -1,8 +1,6 @@
 """The acquisition stage: a fitted model, its uses and its file."""
 
 import os
-import zipfile
-import zlib
 from dataclasses import dataclass
 
 import numpy as np
@@ -156,6 +154,9 @@ def load(path: str | os.PathLike[str]) -> InferenceModel:
 
 def _read_archive(path: str | os.PathLike[str]) -> dict[str, np.ndarray]:
     """Return the file's arrays; none if it is no archive of plain arrays."""
+    import zipfile
+    import zlib
+
     try:
         with open(path, "rb") as file, np.lib.npyio.NpzFile(file) as archive:  # noqa: PTH123
             return {name: np.asarray(archive[name]) for name in archive.files}

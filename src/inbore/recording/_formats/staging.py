@@ -2,7 +2,6 @@
 
 import fcntl
 import os
-import secrets
 import shutil
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -16,7 +15,7 @@ _IN_USE = "in-use"  # in a folder that holds the only whole copy of an output
 @contextmanager
 def staging_folder(target: Path) -> Iterator[Path]:
     """Give a hidden folder beside `target`, in which to write it under its final name."""
-    folder = target.with_name(f"{_PREFIX}{secrets.token_hex(_TOKEN_BYTES)}-{_label(target.name)}")
+    folder = target.with_name(f"{_PREFIX}{os.urandom(_TOKEN_BYTES).hex()}-{_label(target.name)}")
     folder.mkdir()
     try:
         with _locked(folder):

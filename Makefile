@@ -9,6 +9,8 @@ INSTALL := -m pip install --quiet --no-build-isolation
 # The build finds CMake and Ninja here.
 export PATH := $(abspath $(BIN)):$(PATH)
 export PIP_DISABLE_PIP_VERSION_CHECK := 1
+# Python starts hundreds of times, and must not compile the same modules each time.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: install demo test lint format bench bench-check test-clang test-portable sanitize \
 	sanitize-threads

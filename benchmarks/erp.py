@@ -1,16 +1,14 @@
 """Single-trial denoising, beside a loop that calls PyWavelets for each trial."""
 
-import os
-
 import numpy as np
 import pywt
 
 from inbore import erp
 
-from .common import Slow
+from .common import SMALL, Slow
 
 SFREQ, TMIN = 500, -0.2
-SHAPE = (20, 2, 500) if os.environ.get("INBORE_BENCH_SMALL") == "1" else (500, 64, 500)
+SHAPE = (20, 2, 500) if SMALL else (500, 64, 500)
 
 
 def shrink_by_least_risk(detail):

@@ -7,16 +7,16 @@ import tempfile
 import numpy as np
 
 from inbore import _core, erp, gradient
-from inbore._decimate import SlowArtefact, decimate
+from inbore._decimate import Decimated, SlowArtefact, decimate
 from inbore._signal import ArraySignal
 from inbore.timing import lasv, resample
 
 from .common import SMALL
 
-N_SAMPLES = 1 << (19 if SMALL else 23)
+N_SAMPLES = 512_000 if SMALL else 7_680_000
 PERIOD, H = 2000, 1 + 11.3e-6
 N_SHAPES, N_TAPS, SEGMENT, FACTOR = 16, 27, 625, 40
-N_EPOCHS = 16
+N_EPOCHS, N_ANC_TAPS = 16, 8
 
 
 def copy(data, out):
@@ -66,7 +66,9 @@ def fourier_resampling(data, out):
 
 
 def adaptive_filter(data, out):
-    return lambda: gradient.anc.subtract(data, 5000, out)
+    reference, scale = data[::-1].copy(), np.ones(len(data), data.dtype)
+    state = np.zeros((len(data), 2 * N_ANC_TAPS + 1), data.dtype)
+    return lambda: _core.anc.cancel(data, reference, scale, 0.004, state, out)
 
 
 def iva_iteration(data, out):
@@ -82,7 +84,8 @@ def iva_iteration(data, out):
 
 
 def pulse_decimation(data, out):
-    return lambda: decimate(ArraySignal(data), FACTOR)
+    slow = Decimated(ArraySignal(data), FACTOR)
+    return lambda: slow.read(slow.reach, slow.shape[1] - slow.reach)
 
 
 def pulse_subtract(data, out):
@@ -91,7 +94,7 @@ def pulse_subtract(data, out):
 
 
 def wavelet_shrinkage(data, out):
-    return lambda: erp.wavelet.denoise(data.reshape(len(data), -1, 512), 500)
+    return lambda: erp.wavelet.denoise(data.reshape(len(data), -1, 500), 500)
 
 
 def file_reading(data, out):

@@ -1,6 +1,7 @@
 """The pulse artefact: finding beats and OBS, beside MNE's."""
 
 import numpy as np
+import scipy.ndimage  # noqa: F401 (inbore would load it inside the first timed call)
 
 from inbore import pulse
 from inbore.evaluate._heart import cap, simulate_heart
@@ -22,13 +23,14 @@ def recording(n_channels, minutes):
 
 
 class Obs(Slow):
-    """16 × 3,000,000 samples: 10 minutes at 5 kHz."""
+    """At 5 kHz: 16 channels for 10 minutes, and 8 for 2."""
 
-    params = ["inbore", "mne"]
-    param_names = ["library"]
+    params = [["inbore", "mne"], ["long", "short"]]
+    param_names = ["library", "size"]
 
-    def setup(self, library):
-        slow, self.beats = recording(2, 2) if SMALL else recording(16, 10)
+    def setup(self, library, size):
+        sizes = {"long": (16, 10), "short": (8, 2)}
+        slow, self.beats = recording(*((2, 2) if SMALL else sizes[size]))
         self.data = slow[:-1].repeat(FACTOR, axis=1).astype(np.float64)
         if library == "mne":
             import mne
@@ -37,7 +39,7 @@ class Obs(Slow):
             info = mne.create_info(len(self.data), SFREQ, "eeg")
             self.raw = mne.io.RawArray(self.data, info, verbose="error")
 
-    def time_subtract(self, library):
+    def time_subtract(self, library, size):
         if library == "inbore":
             pulse.obs.subtract(self.data, SFREQ, self.beats)
         else:

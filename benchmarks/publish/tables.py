@@ -10,12 +10,14 @@ COMMANDS = {
     "`--pulse none`": "gradient_only",
     "no options: both artefacts": "default",
     "`--sfreq 500`": "default_at_500_hz",
+    "`--report`": "default_with_report",
     "*limit:* `--gradient none --pulse none`, converting the file": "converting_only",
     "*limit:* copying the 16-bit file": "copying_the_file",
     "*limit:* starting up": "start_up",
     "MNE: read, `remove_fmri_gradient_artifact`, save": "mne",
 }
 AAS, IVA = "aas.Subtract.time_", "iva.GaussianAgainstPeer.track_"
+OBS = "pulse.Obs.time_subtract"
 WIDE = "16 × 3,000,000"
 # The work, its data, our benchmark, the other's name, and the other's benchmark.
 PAIRS = [
@@ -35,8 +37,12 @@ PAIRS = [
         "SciPy `resample`, at its best length", "clock.Fourier.time_scipy_resample_at_its_best",
     ),
     (
-        "`obs.subtract`", WIDE, ("pulse.Obs.time_subtract", "inbore"),
-        "MNE `apply_pca_obs`", ("pulse.Obs.time_subtract", "mne"),
+        "`obs.subtract`", WIDE, (OBS, "inbore", "long"),
+        "MNE `apply_pca_obs`", (OBS, "mne", "long"),
+    ),
+    (
+        "the same", "8 × 600,000", (OBS, "inbore", "short"),
+        "MNE `apply_pca_obs`", (OBS, "mne", "short"),
     ),
     (
         "`find_beats`", "10 min × 5 kHz", ("pulse.FindBeats.time_find", "inbore"),
@@ -66,7 +72,8 @@ PAIRS = [
 
 
 def tables(results):
-    makers = machine, command, against_peers, side_by_side, any_length, settings, kernel_rates
+    makers = [machine, command, against_peers, side_by_side, importing]
+    makers += [any_length, settings, kernel_rates]
     return {maker.__name__.replace("_", "-"): maker(results) for maker in makers}
 
 
@@ -129,6 +136,17 @@ def side_by_side(results):
         verdict = f"{number(theirs / ours, 2)} ×" + " (the other wins)" * (theirs < ours)
         rows.append([f"{work}, {data}", other, seconds(ours), seconds(theirs), verdict])
     return table(["work", "beside", "inbore", "the other", "our speed"], rows, n_text=2)
+
+
+def importing(results):
+    rows = [
+        [name, seconds(results[f"imports.Import.timeraw_{key}"])]
+        for name, key in [
+            ("NumPy and SciPy", "numpy_and_scipy"),
+            ("then `timing`, `gradient`, `pulse` and `erp`", "array_api"),
+        ]
+    ]
+    return table(["importing", "time"], rows)
 
 
 def any_length(results):

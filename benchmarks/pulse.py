@@ -4,7 +4,7 @@ import numpy as np
 import scipy.ndimage  # noqa: F401 (inbore would load it inside the first timed call)
 
 from inbore import pulse
-from inbore.evaluate._heart import cap, simulate_heart
+from inbore.evaluate._heart import simulate_heart, spiral
 
 from .common import SMALL, Slow, mne_preprocessing
 
@@ -17,7 +17,7 @@ def recording(n_channels, minutes):
     """Slow samples of noisy EEG with the artefact, the ECG last; and the beats at `SFREQ`."""
     rng = np.random.default_rng(0)
     n_times = minutes * MINUTE * SFREQ // FACTOR
-    heart = simulate_heart(cap(n_channels), SFREQ / FACTOR, n_times, rng)
+    heart = simulate_heart(spiral(n_channels), SFREQ / FACTOR, n_times, rng)
     eeg = 3 * heart.pulse + rng.standard_normal(heart.pulse.shape, np.float32)
     return np.vstack([eeg, heart.ecg]), (heart.beats * FACTOR).astype(int)
 

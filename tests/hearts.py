@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from inbore.evaluate._heart import cap, simulate_heart
+from inbore.evaluate._heart import simulate_heart, spiral
 
 SFREQ = 250
 
@@ -25,7 +25,7 @@ class Scene(NamedTuple):
 def scene(n_channels=8, seconds=90, *, heart_rate=66, size=3, seed=0):
     """Smooth 1/f activity with alpha and an RMS of 1, and an artefact of RMS `size`."""
     rng = np.random.default_rng(seed)
-    positions, n_times = cap(n_channels), seconds * SFREQ
+    positions, n_times = spiral(n_channels), seconds * SFREQ
     hz = np.fft.rfftfreq(n_times, 1 / SFREQ)
     spectrum = (hz > 0.5) * (1 + hz) ** -0.8 * (1 + 5 * np.exp(-((hz - 10) ** 2)))
     sources = np.fft.irfft(spectrum * np.fft.rfft(rng.normal(size=(n_channels, n_times))), n_times)

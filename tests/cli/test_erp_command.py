@@ -111,9 +111,10 @@ def test_a_negative_wave_and_another_measure(run_erp, tmp_path):
     np.testing.assert_allclose(regressor[:, 1:], [[1, 0.2]] * 4)
 
 
-def test_trials_that_cannot_be_measured_keep_their_rows(run_erp, tmp_path, capsys):
+@pytest.mark.parametrize("pause", ["New Segment/", "boundary", "EDGE boundary"])
+def test_trials_that_cannot_be_measured_keep_their_rows(run_erp, tmp_path, capsys, pause):
     faults = [*marks("Stimulus/S  1", [0.1, 44.5]), *marks("BAD_scanning", [12.5], 100)]
-    recording = recorded([*RUNS, *faults, *marks("New Segment/", [17.5])])
+    recording = recorded([*RUNS, *faults, *marks(pause, [17.5])])
     recording.signal.data[0, 33 * SFREQ] = np.nan
     recording.signal.data[0, 36 * SFREQ : 37 * SFREQ] = 7
     table = run_erp(recording)

@@ -1,14 +1,14 @@
 import numpy as np
 import pytest
 
-from inbore.evaluate._heart import cap, simulate_heart
+from inbore.evaluate._heart import simulate_heart, spiral
 
 SFREQ = 250
 
 
 def heart(n_channels=32, seconds=40, seed=0, **options):
     rng = np.random.default_rng(seed)
-    return simulate_heart(cap(n_channels), SFREQ, int(seconds * SFREQ), rng, **options)
+    return simulate_heart(spiral(n_channels), SFREQ, int(seconds * SFREQ), rng, **options)
 
 
 @pytest.mark.parametrize("rate", [40, 150])

@@ -46,7 +46,7 @@ class Heart:
     ecg: Floats
 
 
-def cap(n_channels: int) -> Floats:
+def spiral(n_channels: int) -> Floats:
     """Spread electrodes evenly from the vertex to below the ears; ``(n_channels, 3)``."""
     index = np.arange(n_channels) + 0.5
     z = 1 - 1.35 * index / n_channels
@@ -160,7 +160,7 @@ def _flow(positions: Floats, rng: np.random.Generator) -> tuple[Floats, Waveform
 
 def _scalp(positions: Floats, rng: np.random.Generator) -> list[tuple[Floats, Waveform]]:
     """Patches that swell as the pressure wave climbs from the neck."""
-    centres = cap(_N_PATCHES) + rng.normal(0, 0.1, (_N_PATCHES, 3))
+    centres = spiral(_N_PATCHES) + rng.normal(0, 0.1, (_N_PATCHES, 3))
     distance = np.linalg.norm(positions - centres[:, None], axis=2)
     patterns = np.exp(-0.5 * (distance / 0.3) ** 2) * rng.normal(size=(_N_PATCHES, 1))
     patterns *= _SCALP / np.sqrt(np.sum(patterns**2) / len(positions))

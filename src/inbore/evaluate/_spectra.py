@@ -97,6 +97,15 @@ def band_rms(data: Floats, sfreq: float, band: Band, spans: Spans | None = None)
     return np.asarray(np.sqrt(np.mean(kept**2, axis=1)))
 
 
+def spread_stretches(spans: Spans, length: int, at_most: int) -> Spans:
+    """Equal stretches from all over `spans`, shorter than `length` if no span holds that."""
+    length = min(length, max(stop - start for start, stop in spans))
+    starts = [at for start, stop in spans for at in range(start, stop - length + 1, length)]
+    n = min(at_most, len(starts))
+    chosen = (starts[(2 * index + 1) * len(starts) // (2 * n)] for index in range(n))
+    return [(start, start + length) for start in chosen]
+
+
 def slowed_spans(spans: Spans, factor: int) -> Spans:
     return [(start // factor, -(-stop // factor)) for start, stop in spans]
 

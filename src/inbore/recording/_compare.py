@@ -17,7 +17,7 @@ from inbore.recording._formats.read import open_recording
 from inbore.recording._options import Options, Picks
 from inbore.recording._pipeline.scanning import timing_rows, unbroken_spans
 from inbore.recording._pipeline.survey import Survey, survey_scanned_or_not
-from inbore.recording._progress import Report, watched
+from inbore.recording._progress import Progress, watched
 from inbore.recording._recording import MICROVOLTS, Recording
 from inbore.timing.volumes import Run, Volumes
 
@@ -41,7 +41,7 @@ def compare(
     max_channels: int = MAX_CHANNELS,
     seconds: float | None = None,
     seed: int = 0,
-    progress: Report | None = None,
+    progress: Progress | None = None,
 ) -> Comparison:
     """Run `inbore.evaluate.compare` on a recording. The result says which part was compared.
 

@@ -25,7 +25,7 @@ from inbore.recording._pipeline.scanning import (
     timing_rows,
 )
 from inbore.recording._pipeline.summarise import fault_shares, run_summaries
-from inbore.recording._progress import Report, begin_step, watched
+from inbore.recording._progress import Progress, begin_step, watched
 from inbore.recording._recording import Recording
 from inbore.recording._streams import Streams, describe, marker_streams, match_name
 from inbore.recording._wording import labelled, marker_text, run_text, size_text
@@ -37,14 +37,14 @@ Rows = Iterator[tuple[str, str]]
 _USUAL_RATES = (5, 95)  # percentiles
 
 
-def inspect(recording: Recording, options: Options, progress: Report | None = None) -> str:
+def inspect(recording: Recording, options: Options, progress: Progress | None = None) -> str:
     """Return a few lines on the scanning, the markers, the channels and the heart."""
     size = size_text(len(recording.channels), recording.n_times / recording.sfreq, recording.sfreq)
     with shared_threads():
         return labelled(f"{recording.name}: {size}", _rows(recording, options, progress))
 
 
-def _rows(recording: Recording, options: Options, progress: Report | None) -> Rows:
+def _rows(recording: Recording, options: Options, progress: Progress | None) -> Rows:
     recording = watched(recording, progress)
     begin_step(recording, "checking the channels")
     faults = find_faults(recording)

@@ -7,10 +7,10 @@ from inbore._arrays import Floats, Ints
 from inbore._signal import Derived, Signal
 from inbore.recording._recording import Recording
 
-Report = Callable[[str, float], None]
+Progress = Callable[[str, float], None]
 
 
-def watched(recording: Recording, report: Report | None) -> Recording:
+def watched(recording: Recording, report: Progress | None) -> Recording:
     """Return `recording`, which now tells `report` the step and how far through it a read is."""
     if report is None:
         return recording
@@ -23,7 +23,7 @@ def begin_step(recording: Recording, step: str) -> None:
 
 
 class _Watched(Derived):
-    def __init__(self, source: Signal, report: Report) -> None:
+    def __init__(self, source: Signal, report: Progress) -> None:
         self.source, self._report = source, report
         self.begin("")
 

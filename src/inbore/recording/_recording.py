@@ -1,5 +1,6 @@
 """A recording as inbore sees it, whatever file or object it came from."""
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -20,6 +21,10 @@ DUMMY_MARKER = "inbore/Dummy"
 BEAT_MARKER = "inbore/Heartbeat"
 UNCLEANED_MARKER = "BAD_scanning"
 DROPOUT_MARKER = "BAD_dropout"
+
+# How BrainVision, EEGLAB and MNE mark a break in the recording, and a span to leave out.
+_PAUSE = re.compile(r"^new ?segment/|(^|/)(bad|edge)?\s*boundary\s*$|bad_acq_skip$", re.IGNORECASE)
+_BAD = re.compile(r"^bad|/bad(_|\b)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -77,6 +82,14 @@ class Marker:
     @property
     def is_new_segment(self) -> bool:
         return self.name.lower().startswith(f"{NEW_SEGMENT.lower()}/")
+
+    @property
+    def is_pause(self) -> bool:
+        return bool(_PAUSE.search(self.name))
+
+    @property
+    def is_bad(self) -> bool:
+        return bool(_BAD.search(self.name))
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -22,7 +22,7 @@ from inbore.recording._formats.read import open_recording
 from inbore.recording._options import DEFAULT_GRADIENT, NONE, Options, Picks
 from inbore.recording._pipeline.scanning import remove_gradient, unbroken_spans
 from inbore.recording._pipeline.survey import Survey, survey_scanned_or_not
-from inbore.recording._progress import Report, begin_step, watched
+from inbore.recording._progress import Progress, begin_step, watched
 from inbore.recording._recording import Recording
 
 if TYPE_CHECKING:
@@ -101,7 +101,7 @@ def fit_calibration(
     choice: Choice,
     *,
     needs_positions: bool = False,
-    progress: Report | None = None,
+    progress: Progress | None = None,
 ) -> Calibration:
     recording = watched(recording, progress)
     with shared_threads():
@@ -157,7 +157,7 @@ def _good_pieces(found: Survey) -> Ints:
     recording = found.recording
     bad = [*found.volumes.unexplained]
     for marker in recording.markers:
-        if marker.name.lower().startswith("bad") or "/bad" in marker.name.lower():
+        if marker.is_bad:
             bad.append((int(marker.sample), int(marker.sample + marker.duration)))
     for gaps in found.faults.gaps:
         if np.isin(gaps.rows, found.roles.eeg).any():

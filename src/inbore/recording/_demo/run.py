@@ -14,7 +14,7 @@ from inbore.recording._formats.read import read_recording
 from inbore.recording._formats.write import check_outputs, check_target, write_recording
 from inbore.recording._options import Options
 from inbore.recording._pipeline.cleaning import fit
-from inbore.recording._progress import Report
+from inbore.recording._progress import Progress
 from inbore.recording._simulated import as_recording
 from inbore.recording.summary import Summary
 
@@ -39,7 +39,7 @@ class Demo:
     error_after: float
 
 
-def run_demo(folder: Path, *, overwrite: bool, progress: Report | None = None) -> Demo:
+def run_demo(folder: Path, *, overwrite: bool, progress: Progress | None = None) -> Demo:
     source, target = folder / "recorded.vhdr", folder / "clean.vhdr"
     figure = folder / "before-after.png"
     if folder.is_file():

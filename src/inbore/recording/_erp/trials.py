@@ -12,7 +12,7 @@ from inbore._errors import InboreError, warn
 from inbore.erp import Peaks, peaks, wavelet
 from inbore.erp._peaks import Polarity
 from inbore.erp._trials import as_seconds, is_finite, is_flat, window_slice
-from inbore.recording._channels import find_channel, plain
+from inbore.recording._channels import find_channel
 from inbore.recording._erp.origins import Origin, nearest_runs
 from inbore.recording._recording import MICROVOLTS, Recording
 from inbore.recording._streams import Streams, match_name
@@ -138,9 +138,9 @@ def _judge(
     stops = starts + trials.shape[1]
     is_paused, is_marked_bad = np.zeros((2, starts.size), bool)
     for marker in recording.markers:
-        if marker.is_new_segment:
+        if marker.is_pause:
             is_paused |= (starts < marker.sample) & (marker.sample < stops)
-        elif _is_bad(marker.name) and (not marker.channels or row in marker.channels):
+        if marker.is_bad and (not marker.channels or row in marker.channels):
             is_marked_bad |= (starts < marker.sample + marker.duration) & (marker.sample < stops)
     faults = {
         "outside the file": (starts < 0) | (stops > recording.n_times),
@@ -150,10 +150,6 @@ def _judge(
         "flat": is_flat(trials[:, window] if window.stop - window.start > 1 else trials),
     }
     return np.select(list(faults.values()), list(faults), OK)
-
-
-def _is_bad(name: str) -> bool:
-    return plain(name).startswith("bad") or "/bad_" in plain(name)
 
 
 def _report_losses(status: NDArray[np.str_], channel: str) -> None:

@@ -23,7 +23,7 @@ from inbore.recording._pipeline.scanning import (
 )
 from inbore.recording._pipeline.summarise import summarise
 from inbore.recording._pipeline.survey import Survey, survey
-from inbore.recording._progress import Report, begin_step, watched
+from inbore.recording._progress import Progress, begin_step, watched
 from inbore.recording._recording import Marker, Recording
 from inbore.recording.summary import Summary
 
@@ -70,7 +70,7 @@ class Cleaning:
         return summary()
 
 
-def fit(recording: Recording, options: Options, progress: Report | None = None) -> Cleaning:
+def fit(recording: Recording, options: Options, progress: Progress | None = None) -> Cleaning:
     """Fit every step to `recording`.
 
     For markers or channel kinds that the file lacks, pass ``dataclasses.replace(recording, ...)``.

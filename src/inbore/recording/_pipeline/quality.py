@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from inbore._arrays import Floats, Ints
 from inbore._signal import ArraySignal, Derived, Signal
-from inbore.evaluate._spectra import EEG_BAND, Band, Spans, Spectrum, slowed
+from inbore.evaluate._spectra import EEG_BAND, Band, Spans, Spectrum, slowed, spread_stretches
 
 _N_STRETCHES = 8
 _STRETCH = 2.0  # seconds
@@ -41,10 +41,9 @@ class Sampled(Derived):
 
     def __init__(self, source: Signal, sfreq: float, spans: Spans) -> None:
         self.source, self._sfreq = source, sfreq
-        length = min(round(_STRETCH * sfreq), max(stop - start for start, stop in spans))
-        starts = [at for start, stop in spans for at in range(start, stop - length + 1, length)]
-        count = min(_N_STRETCHES, len(starts))
-        self._starts = [starts[(2 * i + 1) * len(starts) // (2 * count)] for i in range(count)]
+        stretches = spread_stretches(spans, round(_STRETCH * sfreq), _N_STRETCHES)
+        self._starts = [start for start, _ in stretches]
+        count, length = len(stretches), stretches[0][1] - stretches[0][0]
         self._kept = np.empty((source.shape[0], count, length), source.dtype)
         self._is_kept = np.zeros((count, length), bool)
 

@@ -1,6 +1,5 @@
 """The gradient step on a whole recording: between its pauses, and for each group of channels."""
 
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -11,7 +10,6 @@ from inbore._arrays import Ints
 from inbore._errors import InboreError, warn
 from inbore._signal import Cleaned, Signal
 from inbore.gradient import _methods as gradient_methods
-from inbore.recording._channels import plain
 from inbore.recording._options import Options
 from inbore.recording._pipeline.faults import Faults
 from inbore.recording._pipeline.overlay import Patch, Window, overlay
@@ -29,8 +27,6 @@ from inbore.timing._locate import NoScanningError, locate
 from inbore.timing._sync import synchronise
 from inbore.timing.volumes import Volumes
 
-# How BrainVision, EEGLAB and MNE mark a break in the recording.
-_PAUSE = re.compile(r"^newsegment/|(^|/)(bad|edge)?boundary$|bad_acq_skip$")
 _SHORTEST_SEGMENT = 0.5  # seconds
 _FALLBACK = "aas"  # works on any one channel by itself
 
@@ -125,8 +121,7 @@ def remove_gradient(
 
 def unbroken_spans(recording: Recording) -> Iterator[tuple[int, int]]:
     n_times = recording.n_times
-    names = {name for name in {m.name for m in recording.markers} if _PAUSE.search(plain(name))}
-    pauses = {round(marker.sample) for marker in recording.markers if marker.name in names}
+    pauses = {round(marker.sample) for marker in recording.markers if marker.is_pause}
     edges = sorted({0, n_times, *(pause for pause in pauses if 0 < pause < n_times)})
     shortest = _SHORTEST_SEGMENT * recording.sfreq
     return ((start, stop) for start, stop in pairwise(edges) if stop - start >= shortest)

@@ -17,7 +17,7 @@ from inbore._decimate import Decimated
 from inbore._errors import InboreError
 from inbore._signal import Signal
 from inbore.evaluate._lines import LINE_BAND, find_lines, line_ratio
-from inbore.evaluate._spectra import FINE_SECONDS, Spans, Spectrum, in_band, ratio
+from inbore.evaluate._spectra import FINE_SECONDS, Spans, Spectrum, in_band, ratio, spread_stretches
 from inbore.evaluate.metrics import heartbeat_residual
 from inbore.recording._pipeline.beats import look_for_beats
 from inbore.recording._pipeline.cleaning import Cleaning
@@ -144,11 +144,7 @@ def _excerpts(spans: Spans, length: int) -> Spans:
     """Return all of `spans` if they are short, and else a few stretches spread over them."""
     if sum(stop - start for start, stop in spans) <= _N_EXCERPTS * length:
         return spans
-    length = min(length, max(stop - start for start, stop in spans))
-    starts = [at for start, stop in spans for at in range(start, stop - length + 1, length)]
-    n = min(_N_EXCERPTS, len(starts))
-    chosen = (starts[(2 * index + 1) * len(starts) // (2 * n)] for index in range(n))
-    return [(start, start + length) for start in chosen]
+    return spread_stretches(spans, length, _N_EXCERPTS)
 
 
 def _joined(signal: Signal, spans: Spans) -> Floats:

@@ -24,13 +24,13 @@ def errors(made):
     def error(cleaned, skip=0):
         at = slice(edges[skip], edges[-1 - skip])
         each = evaluate.metrics.error(made.brain[:, at], cleaned[:, at], made.sfreq)
-        return f"{np.sqrt(np.mean(each**2)):.2f}"
+        return np.sqrt(np.mean(each**2))
 
     row = [
         error(gradient.remove(made.data, made.sfreq, volumes, method=m)) for m in ("track", "aas")
     ]
     if not hasattr(mne.preprocessing, "GradientRemover"):
-        return [*row, "needs MNE 1.13", ""]
+        return [*row, np.nan, np.nan]  # it came with MNE 1.13
     by_mne = mne.preprocessing.GradientRemover(made.data.astype(float), made.markers, tr_tol=2)
     cleaned = by_mne.correct()
     return [*row, error(cleaned), error(cleaned, N_OUTER)]
@@ -39,13 +39,15 @@ def errors(made):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--quick", action="store_true", help="one small scenario")
-    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--heads", type=int, default=3, help="simulations of each scenario")
     parser.add_argument("--output", type=Path, default=Path(), metavar="FOLDER")
     args = parser.parse_args()
 
     names, changes = (SCENARIOS[:1], QUICK) if args.quick else (SCENARIOS, {})
     rows = [["scenario", "`track`", "`aas`", "MNE", "MNE, inner volumes"], ["---", *["---:"] * 4]]
-    rows += [[name, *errors(evaluate.scenario(name, seed=args.seed, **changes))] for name in names]
+    for name in names:
+        heads = (evaluate.scenario(name, seed=seed, **changes) for seed in range(args.heads))
+        rows.append([name, *(f"{error:.2f}" for error in np.mean([*map(errors, heads)], axis=0))])
     text = "\n".join(f"| {' | '.join(row)} |" for row in rows)
     print(text)
     args.output.mkdir(parents=True, exist_ok=True)

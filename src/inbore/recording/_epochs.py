@@ -1,6 +1,5 @@
 """Single-trial denoising of MNE's ``Epochs``."""
 
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from inbore._errors import InboreError
@@ -36,7 +35,12 @@ def denoise_epochs(
             f"epochs must be MNE's Epochs, not {type(epochs).__name__}. "
             "For an array, use inbore.erp.wavelet.denoise."
         )
-    denoise = partial(
-        wavelet.denoise, sfreq=epochs.info["sfreq"], method=method, tmin=epochs.tmin, depth=depth
+    denoised = epochs.copy().load_data()
+    # Not `apply_function`: in MNE 1.10 it ignores picks unless it works channel by channel.
+    names = denoised[:1].pick("data" if picks is None else picks).ch_names
+    rows = [denoised.ch_names.index(name) for name in names]
+    trials = denoised.get_data(copy=False)
+    trials[:, rows] = wavelet.denoise(
+        trials[:, rows], epochs.info["sfreq"], method=method, tmin=epochs.tmin, depth=depth
     )
-    return epochs.copy().load_data().apply_function(denoise, picks=picks, channel_wise=False)
+    return denoised

@@ -3,6 +3,7 @@ thread and two. The data always have the same number of samples, which `N_SAMPLE
 
 import os
 import tempfile
+import timeit
 
 import numpy as np
 
@@ -166,3 +167,23 @@ class Kernel:
 
     def time_kernel(self, *_):
         self.work()
+
+
+class Threads:
+    """What a second thread gains. One and two take turns, and the best time of each counts, since a
+    virtual machine loses its second core to others for seconds on end."""
+
+    params, param_names = list(KERNELS), ["kernel"]
+
+    def track_gain(self, kernel):
+        data = np.random.default_rng(0).standard_normal((64, N_SAMPLES // 64), np.float32)
+        work = KERNELS[kernel](data, data.copy())
+
+        def seconds(n_threads):
+            _core.set_thread_count(n_threads)
+            return timeit.timeit(work, number=1)
+
+        one, two = np.min([(seconds(1), seconds(2)) for _ in range(1 if SMALL else 25)], axis=0)
+        return float(one / two)
+
+    track_gain.unit = "times"

@@ -1,7 +1,8 @@
 """The pulse artefact: finding beats and OBS, beside MNE's."""
 
 import numpy as np
-import scipy.ndimage  # noqa: F401 (inbore would load it inside the first timed call)
+import scipy.fft
+import scipy.ndimage  # noqa: F401 (inbore would load these inside the first timed call)
 
 from inbore import pulse
 from inbore.evaluate._heart import simulate_heart, spiral
@@ -27,6 +28,7 @@ class Obs(Slow):
 
     params = [["inbore", "mne"], ["long", "short"]]
     param_names = ["library", "size"]
+    repeat = (1, 9, 10.0)
 
     def setup(self, library, size):
         sizes = {"long": (16, 10), "short": (8, 2)}

@@ -184,7 +184,7 @@ def kernel_rates(results):
     for name in kernels.KERNELS:
         times = [results["kernels.Kernel.time_kernel", name, *at] for at in columns.values()]
         rates = [number(kernels.N_SAMPLES / time / 1e6) for time in times]
-        gain = times[len(kernels.ISAS) - 1] / times[len(kernels.ISAS)]
+        gain = results["kernels.Threads.track_gain", name]
         rows.append([name.replace("_", " "), *rates, f"{number(gain, 2)} ×"])
     return table(["kernel", *columns, "gain of 2 threads"], rows)
 

@@ -1,6 +1,21 @@
 """The scanner's artefact."""
 
-from inbore.gradient import aas, anc, iva, pca, slices, track
+from typing import TYPE_CHECKING
+
+from inbore._lazy import lazy_names
+from inbore.gradient import aas, track
 from inbore.gradient._methods import remove
 
+if TYPE_CHECKING:
+    import inbore.gradient.anc as anc
+    import inbore.gradient.iva as iva
+    import inbore.gradient.pca as pca
+    import inbore.gradient.slices as slices
+else:
+    __getattr__ = lazy_names(__name__, {name: name for name in ("anc", "iva", "pca", "slices")})
+
 __all__ = ["aas", "anc", "iva", "pca", "remove", "slices", "track"]
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,22 +1,33 @@
 """The table of gradient methods, which `remove`, the command and `compare` all read."""
 
+import importlib
+
 from numpy.typing import ArrayLike
 
 from inbore._arrays import Floats, as_positive
 from inbore._errors import InboreError
 from inbore._signal import Model, Signal, clean_array
-from inbore.gradient import aas, anc, iva, pca, track
+from inbore.gradient import aas, track
 from inbore.gradient._edges import mend_edges
 from inbore.gradient._short import Method, fit_any_length
 from inbore.timing._locate import locate, volumes_at
 from inbore.timing.volumes import Volumes
 
+
+def _imported_on_use(module: str) -> Method:
+    def fit(signal: Signal, sfreq: float, volumes: Volumes) -> Model:
+        method: Method = importlib.import_module(f"inbore.gradient.{module}").fit
+        return method(signal, sfreq, volumes)
+
+    return fit
+
+
 METHODS: dict[str, Method] = {
     "track": track.fit,
     "aas": aas.fit,
-    "pca": pca.fit,
-    "anc": anc.fit,
-    "iva": iva.fit,
+    "pca": _imported_on_use("pca"),
+    "anc": _imported_on_use("anc"),
+    "iva": _imported_on_use("iva"),
 }
 DEFAULT = "track"
 

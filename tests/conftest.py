@@ -5,6 +5,8 @@ from pathlib import Path
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("MPLBACKEND", "Agg")
 
+import signal
+
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -53,3 +55,9 @@ def shared_data():
     if not folder.is_dir():
         pytest.skip("the public recordings are not in ../shared/data")
     return folder
+
+
+@pytest.fixture(scope="session", autouse=True)
+def ctrl_c_interrupts():
+    """A shell starts its background jobs with SIGINT ignored, and Python leaves it so."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
